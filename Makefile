@@ -1,0 +1,48 @@
+# Each target does its own set-up, in .venv. All that it needs is Python 3.11 or newer.
+PYTHON ?= python3
+BIN := .venv/bin
+NODE_CLIENT := tests/e2e/opcua_client
+
+.PHONY: demo test lint format docs clean
+
+demo: .venv/run.stamp
+	$(BIN)/fieldbridge demo $(ARGS)
+
+test: .venv/test.stamp node-client
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/test.stamp .venv/lint.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/lint.stamp
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+# Rewrites the parts of docs/ that are generated from the code.
+docs: .venv/test.stamp
+	$(BIN)/python -m tests.generated_docs
+
+clean:
+	rm -rf .venv dist $(NODE_CLIENT)/node_modules
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fieldbridge needs Python 3.11 or newer; name one with: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/run.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/%.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@ .venv/run.stamp
+
+# The OPC UA client of the end-to-end tests. Without it they are skipped, and say so.
+.PHONY: node-client
+node-client:
+	@if command -v npm >/dev/null && [ ! $(NODE_CLIENT)/node_modules/.stamp -nt $(NODE_CLIENT)/package.json ]; then \
+		(cd $(NODE_CLIENT) && npm install --no-package-lock --no-audit --no-fund --loglevel=error && touch node_modules/.stamp) || true; \
+	fi

@@ -1,0 +1,1 @@
+"""fieldbridge serves serial devices over Modbus TCP and OPC UA."""

@@ -1,0 +1,32 @@
+"""The contract that a device family implements. See docs/adding-a-family.md."""
+
+from bridge.driver.base import Driver, Settings, Uncertain
+from bridge.driver.port import Framing, Port, PortFactory, Receiver
+from bridge.driver.simulator import Simulator, Speech
+from bridge.driver.steps import Conversation, Exchange, Parsed, Parser, Pause, Quiet, SetBaud
+from bridge.driver.tables import Access, Arguments, CommandSpec, Parameter, Point, PointSpec
+
+__all__ = [
+    "Access",
+    "Arguments",
+    "CommandSpec",
+    "Conversation",
+    "Driver",
+    "Exchange",
+    "Framing",
+    "Parameter",
+    "Parsed",
+    "Parser",
+    "Pause",
+    "Point",
+    "PointSpec",
+    "Port",
+    "PortFactory",
+    "Quiet",
+    "Receiver",
+    "SetBaud",
+    "Settings",
+    "Simulator",
+    "Speech",
+    "Uncertain",
+]

@@ -1,0 +1,160 @@
+"""The class that a device family implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+from bridge.driver.port import Framing, PortFactory
+from bridge.driver.simulator import Simulator
+from bridge.driver.steps import Conversation
+from bridge.driver.tables import Access, Arguments, CommandSpec, Parameter, Point, PointSpec
+from bridge.model import BridgeError, NotWritable, OutOfRange, Refused, Value
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a mapping says about one device, already checked against the driver's tables."""
+
+    address: int | str | None
+    baud: int
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Uncertain(NamedTuple):
+    """From `Driver.extract`: the device answered, but doubts the value."""
+
+    value: Value | None
+
+
+class Driver(ABC):
+    """Speaks to one device.
+
+    The engine makes a new instance each time the device has been away, so what an instance remembers
+    about its device is never older than the present connection.
+    """
+
+    title: ClassVar[str]
+    points: ClassVar[Sequence[PointSpec]]
+    commands: ClassVar[Sequence[CommandSpec]] = ()
+    options: ClassVar[Sequence[Parameter]] = ()
+
+    address: ClassVar[Parameter | None] = None
+    """Describes the mapping's `address` key. None if the family has no addresses."""
+    scan_addresses: ClassVar[Sequence[int | str | None]] = (None,)
+    """What `fieldbridge scan` tries."""
+    bauds: ClassVar[Sequence[int]] = ()
+    """The only rates that the device has. Empty if the manual does not say."""
+    default_baud: ClassVar[int | None] = None
+    ports: ClassVar[Mapping[str, PortFactory]] = {}
+    """Kinds of port that only this family uses, by URL scheme."""
+
+    reply_starts: ClassVar[bytes] = b""
+    """Every reply begins with one of these, so stray bytes without one are mere noise. Empty if not so."""
+    replies_name_sender: ClassVar[bool] = False
+    """A reply carries its device's address, so one device's fault is no reason to fence its neighbours."""
+
+    broadcast = False
+    """This address reaches every device and gets no reply. Its points can only be written."""
+    alone = False
+    """At this address the device would answer for others too, so it must have its line to itself."""
+    reads_per_turn = 1
+    """How many due requests the engine may hand to `read_many` at once."""
+
+    def __init__(self, settings: Settings) -> None:
+        """Raises BadSetting, keyed `address` or `options, NAME`, if the settings do not go together."""
+        self.settings = settings
+        self.outputs: dict[str, Value] = {}
+        """What each write-only point is known to hold, by name. The engine serves these."""
+
+    def framing(self) -> Framing:
+        """What the device needs of its line, unless the mapping says otherwise."""
+        return Framing(self.settings.baud)
+
+    def simulator(self) -> Simulator | None:
+        """A simulated device that these settings would reach."""
+        return None
+
+    def access(self, point: Point) -> Access:
+        """Raises BadSetting if, with these settings, the point cannot be used at all."""
+        return point.spec.access
+
+    @abstractmethod
+    def fence(self) -> Conversation[None]:
+        """Ask something harmless whose reply cannot be mistaken, and skip everything before that reply.
+
+        The line sends it first of all, and again after any fault. The parsers of all other exchanges must
+        skip a fence's reply, since a late one may still be on its way.
+        """
+
+    def identify(self) -> Conversation[str]:
+        """For `fieldbridge scan`: prove that the device is there, changing nothing, and say what it is."""
+        yield from self.fence()
+        return ""
+
+    def connect(self) -> Conversation[str]:
+        """Set the device up, after the first fence. Must move no output. Returns a description for the log."""
+        yield from ()
+        return ""
+
+    def request_for(self, point: Point) -> Hashable:
+        """Points with equal requests are answered by one `read`."""
+        return point
+
+    @abstractmethod
+    def read(self, request: Any) -> Conversation[Any]:
+        """Fetch the reply from which `extract` takes each point's value. Repeated after a fault."""
+
+    def read_many(self, requests: Sequence[Any]) -> Conversation[list[Any]]:
+        """Worth overriding, with `reads_per_turn`, where several reads cost less together than apart."""
+        replies = []
+        for request in requests:
+            replies.append((yield from self.read(request)))
+        return replies
+
+    def extract(self, point: Point, reply: Any) -> Value | Uncertain | None:
+        """The point's value, or None for an output that nobody has set yet. Raising Refused spoils only it."""
+        value: Value = reply
+        return value
+
+    def check_write(self, point: Point, value: Value) -> None:  # noqa: B027
+        """Raise OutOfRange for a value that the point's type allows but the protocol cannot carry."""
+
+    def write(self, point: Point, value: Any) -> Conversation[Any]:
+        """Set a point, and return only when the device has taken the value. Repeated after a fault.
+
+        If that involved reading it back, return the reply as `read` would. Otherwise return None, and the
+        engine reads it back where that is possible.
+        """
+        raise NotWritable(f"{point.name} cannot be written")
+
+    def check_call(self, command: CommandSpec, args: Arguments) -> None:  # noqa: B027
+        """Raise OutOfRange for arguments that are each in range but do not go together."""
+
+    def call(self, command: CommandSpec, args: Arguments) -> Conversation[Mapping[str, Value] | None]:
+        """Run a command to its end and return its results. Never repeated."""
+        raise Refused(f"{command.name} is not implemented")
+
+    def setting(self, outputs: Mapping[str, Value | None], conversation: Conversation[T]) -> Conversation[T]:
+        """Run a conversation that changes write-only outputs, and keep `self.outputs` true.
+
+        None stands for an output that the conversation leaves at a value unknown.
+        """
+        try:
+            result = yield from conversation
+        except (Refused, OutOfRange):
+            raise
+        except BridgeError:
+            self._record(dict.fromkeys(outputs))
+            raise
+        self._record(outputs)
+        return result
+
+    def _record(self, outputs: Mapping[str, Value | None]) -> None:
+        for name, value in outputs.items():
+            if value is None:
+                self.outputs.pop(name, None)
+            else:
+                self.outputs[name] = value

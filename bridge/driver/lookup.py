@@ -1,0 +1,59 @@
+"""From a name that someone typed to a row of a driver's tables."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from bridge.driver.tables import CommandSpec, PointSpec
+from bridge.model import BadSetting, Kind
+from bridge.model.typed import quoted, suggest
+
+_BIT_SUFFIX = re.compile(r"(.+)\.(\d{1,3})", re.ASCII)
+_WIDEST_INTEGER = 64
+
+
+def find_point(table: Sequence[PointSpec], name: str, driver: str) -> tuple[PointSpec, int, int | None]:
+    """The row, the number within it, and the bit if the name ends in `.N`."""
+    if found := _match(table, name):
+        return *found, None
+    suffixed = _BIT_SUFFIX.fullmatch(name)
+    if suffixed and (found := _match(table, suffixed[1])):
+        spec, number = found
+        return spec, number, _checked_bit(spec, spec.name(number), int(suffixed[2]))
+    base = suffixed[1] if suffixed else name
+    if runs := [spec.label for spec in table if spec.resembles(base)]:
+        hint = f"the numbers run {runs[-1]}"
+    else:
+        hint = suggest(base, _likely_names(table, base), f"`fieldbridge points {driver}` lists them")
+    raise BadSetting(f"{driver} has no point {quoted(name)}; {hint}", "point")
+
+
+def find_command(table: Sequence[CommandSpec], name: str, driver: str) -> CommandSpec:
+    for command in table:
+        if command.name == name.lower():
+            return command
+    hint = suggest(name, [command.name for command in table], f"`fieldbridge points {driver}` lists them")
+    raise BadSetting(f"{driver} has no command {quoted(name)}; {hint}", "command")
+
+
+def _match(table: Sequence[PointSpec], name: str) -> tuple[PointSpec, int] | None:
+    for spec in table:
+        if (number := spec.match(name)) is not None:
+            return spec, number
+    return None
+
+
+def _checked_bit(spec: PointSpec, name: str, bit: int) -> int:
+    if spec.type.kind is not Kind.INTEGER or spec.type.elements is not None:
+        raise BadSetting(f"{name} is not a whole number, so it has no bits; leave out '.{bit}'", "point")
+    width = _WIDEST_INTEGER if spec.type.maximum is None else int(spec.type.maximum).bit_length()
+    if bit >= width:
+        raise BadSetting(f"{name} has no bit {bit}; its bits are 0 to {width - 1}", "point")
+    return bit
+
+
+def _likely_names(table: Sequence[PointSpec], name: str) -> Iterator[str]:
+    """One name from each row, with the number that the user seems to have meant."""
+    digits = re.search(r"\d{1,6}", name.upper().replace("1O", "10"), re.ASCII)
+    meant = int(digits[0]) if digits else None
+    for spec in table:
+        yield spec.name(meant if meant is not None and meant in spec.numbers else next(iter(spec.numbers), 0))

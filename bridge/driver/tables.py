@@ -1,0 +1,146 @@
+"""The rows of a family's tables of points, commands and options."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from bridge.model import BadSetting, OutOfRange, Value, ValueType, WrongType
+from bridge.model.typed import quoted, suggest
+
+Arguments: TypeAlias = Mapping[str, Any]
+"""Checked values by name. An optional one that was left out is absent."""
+
+_NUMBER_FIELD = re.compile(r"\{n(?::0(\d))?\}")
+
+
+class Access(Enum):
+    READ = "read"
+    WRITE = "write"
+    READ_WRITE = "read, write"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A device option, an argument of a point or a command, or a command's result."""
+
+    name: str
+    type: ValueType
+    description: str = ""
+    _: KW_ONLY
+    default: Value | None = None
+    optional: bool = False
+    """It may be left out even though it has no default."""
+    shell_only: bool = False
+    """An option that a mapping may not set."""
+
+    @property
+    def required(self) -> bool:
+        return self.default is None and not self.optional
+
+
+@dataclass(frozen=True, eq=False)
+class PointSpec:
+    """One point, or a numbered run of like points: `PointSpec("ch{n}", ..., numbers=range(1, 9))`.
+
+    `{n:02}` pads the number. Where two rows match a name, the earlier one wins.
+    """
+
+    pattern: str
+    type: ValueType
+    access: Access
+    description: str
+    _: KW_ONLY
+    numbers: Sequence[int] = ()
+    args: tuple[Parameter, ...] = ()
+    code: Any = None
+    """Whatever the driver wants to know about the row, such as its command code."""
+
+    def name(self, number: int = 0) -> str:
+        return self.pattern.format(n=number)
+
+    def match(self, name: str) -> int | None:
+        """The number in `name` (0 for a single point), or None if it is not one of this row's."""
+        found = self._regex.fullmatch(name)
+        if found is None:
+            return None
+        if not self.numbers:
+            return 0
+        return int(found[1]) if int(found[1]) in self.numbers else None
+
+    def resembles(self, name: str) -> bool:
+        """Whether only the number can be wrong with `name`."""
+        return self._regex.fullmatch(name) is not None
+
+    @property
+    def label(self) -> str:
+        """For people: `ch1-ch8`."""
+        if len(self.numbers) < 2:
+            return self.name(*self.numbers)
+        if self.numbers[-1] - self.numbers[0] + 1 == len(self.numbers) > 2:
+            return f"{self.name(self.numbers[0])}-{self.name(self.numbers[-1])}"
+        return ", ".join(self.name(number) for number in self.numbers)
+
+    @cached_property
+    def _regex(self) -> re.Pattern[str]:
+        literals = _NUMBER_FIELD.split(self.pattern)[::2]
+        return re.compile(r"(\d{1,6})".join(map(re.escape, literals)), re.IGNORECASE | re.ASCII)
+
+
+@dataclass(frozen=True)
+class Point:
+    """One point of one device, with its arguments."""
+
+    spec: PointSpec
+    number: int = 0
+    args: tuple[tuple[str, Value], ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.spec.name(self.number)
+
+    def arg(self, name: str) -> Any:
+        """None for an optional argument that was left out."""
+        return dict(self.args).get(name)
+
+
+@dataclass(frozen=True, eq=False)
+class CommandSpec:
+    name: str
+    description: str
+    _: KW_ONLY
+    args: tuple[Parameter, ...] = ()
+    results: tuple[Parameter, ...] = ()
+    code: Any = None
+    """Whatever the driver wants to know about the row, such as its command code."""
+    shell_only: bool = False
+    """For commissioning: a mapping may not offer it."""
+    options: Mapping[str, Value] = field(default_factory=dict)
+    """Device options that calling it from the shell implies."""
+
+
+def parse_parameter(parameters: Sequence[Parameter], name: str, typed: str | Sequence[str]) -> Value:
+    """The value that someone typed for one of `parameters`."""
+    for parameter in parameters:
+        if parameter.name == name:
+            try:
+                return parameter.type.parse(typed)
+            except (WrongType, OutOfRange) as error:
+                raise BadSetting(f"{name}: {error}", name) from None
+    hint = suggest(name, [parameter.name for parameter in parameters]) if parameters else "none is taken here"
+    raise BadSetting(f"{quoted(name)} is unknown; {hint}", name)
+
+
+def complete(parameters: Sequence[Parameter], given: Mapping[str, Value]) -> dict[str, Value]:
+    """`given` with the defaults filled in, in the table's order."""
+    values: dict[str, Value] = {}
+    for parameter in parameters:
+        value = given.get(parameter.name, parameter.default)
+        if value is not None:
+            values[parameter.name] = value
+        elif parameter.required:
+            wanted = parameter.type.describe_range() or f"a {parameter.type.kind.value} value"
+            raise BadSetting(f"{parameter.name!r} is missing; give {wanted}")
+    return values
