@@ -1,0 +1,1 @@
+"""Serial lines: ports, one exchange at a time, and keeping each reply with its request."""

@@ -1,0 +1,259 @@
+"""One device's share of a line. It sees to it that a reply is credited only to the request that caused it.
+
+The protocols do not number their requests, so after any fault the device is out of step: a late reply may
+still come, and would look like the answer to whatever is asked next. Nothing is asked until a fence has
+passed, a request whose reply cannot be mistaken. A device answers in order, so nothing older can follow it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from bridge.driver import Conversation, Driver, Exchange, Pause, Quiet
+from bridge.line.doubles import DoubleWatch
+from bridge.line.line import Line
+from bridge.line.steps import Answer, Ask, Program
+from bridge.model import BridgeError, DriverBug, Garbled, LineFault, Offline, OutcomeUnknown, PortError
+
+T = TypeVar("T")
+
+# Earlier fences that got no reply were probably lost, but may be merely late. This many are allowed for.
+MOST_LATE_FENCES = 8
+# After damage the device may still be talking, and a request would collide with it.
+SETTLING_BYTES, SETTLING_TIME = 4, 0.02
+MOST_SURPLUS_KEPT = 2048
+
+
+@dataclass
+class Statistics:
+    requests: int = 0
+    errors: int = 0
+    last_error: str = ""
+    latency: float = 0.0
+    turnaround: float = 0.0
+
+
+class Finished(NamedTuple, Generic[T]):
+    result: T
+
+
+@dataclass
+class Command(Generic[T]):
+    """A conversation that must never be started twice, and that may pause."""
+
+    conversation: Conversation[T]
+    has_acted: bool = False
+    """Something that is not harmless has gone out."""
+
+
+class Channel:
+    def __init__(self, line: Line, driver: Driver) -> None:
+        self.line = line
+        self.driver = driver
+        self.statistics = Statistics()
+        self._out_of_step = True
+        self._disturbances_seen = 0
+        self._surplus = b""
+        self._new_fences = 0  # sent since the last ordinary request
+        self._old_fences = 0  # sent before it, and perhaps still to be answered
+        self._doubles = DoubleWatch() if driver.replies_name_sender else line.doubles
+
+    @property
+    def needs_fence(self) -> bool:
+        if self.driver.broadcast:
+            return False
+        neighbour_faulted = self._disturbances_seen != self.line.disturbances
+        return self._out_of_step or (neighbour_faulted and not self.driver.replies_name_sender)
+
+    def fall_out_of_step(self) -> None:
+        self._out_of_step = True
+
+    def fence(self, timeout: float | None = None) -> Program[None]:
+        """Get back in step. Raises LineFault if the device does not answer."""
+        self._out_of_step = True
+        # A fence's reply cannot be mistaken for another request's, but it can be for an earlier fence's.
+        # Only when one more has come than could be outstanding is one of them surely from this round.
+        while True:
+            self._new_fences += 1
+            yield from self._guarded(self._converse(self.driver.fence, timeout=timeout, fencing=True))
+            if self._old_fences == 0:
+                break
+            self._old_fences -= 1
+        outstanding = min(self._new_fences - 1, MOST_LATE_FENCES)
+        if outstanding or self._surplus:
+            quiet = self.line.settings.timeout if outstanding else self._settling_time()
+            yield from self._guarded(self._wait(quiet))
+        self._old_fences, self._new_fences = outstanding, 0
+        self._out_of_step, self._disturbances_seen, self._surplus = False, self.line.disturbances, b""
+
+    def repeatable(self, start: Callable[[], Conversation[T]], *, retries: int | None = None) -> Program[T]:
+        """Run a read or an idempotent write, from its start again after each fault.
+
+        Raises Offline if in the end not even the fence is answered.
+        """
+        return self._retrying(lambda: self._converse(start), retries)
+
+    def check_presence(self) -> Program[None]:
+        """Raises Offline if the device does not answer."""
+        self._out_of_step = True
+        return self.repeatable(_nothing)
+
+    def advance(self, command: Command[T]) -> Program[Finished[T] | Pause]:
+        """Run a command up to its end or its next Pause. Only its harmless exchanges are ever repeated."""
+        try:
+            yield from self.repeatable(_nothing)
+            return (yield from self._guarded(self._steps(command.conversation, command=command)))
+        except (LineFault, Offline, PortError, DriverBug) as error:
+            command.conversation.close()
+            if not command.has_acted:
+                raise
+            raise OutcomeUnknown(f"the command went out, but {error}; it may or may not have run") from error
+
+    def _retrying(self, attempt: Callable[[], Program[T]], retries: int | None = None) -> Program[T]:
+        retries_left = self.line.settings.retries if retries is None else retries
+        while True:
+            in_step = False
+            try:
+                if self.needs_fence:
+                    yield from self.fence()
+                in_step = True
+                return (yield from self._guarded(attempt()))
+            except LineFault as fault:
+                if retries_left == 0:
+                    if in_step:
+                        raise
+                    raise Offline(str(fault)) from fault
+                retries_left -= 1
+
+    def _guarded(self, program: Program[T]) -> Program[T]:
+        """Note what goes wrong in `program`, and leave the line fit for the next request."""
+        try:
+            return (yield from program)
+        except LineFault as fault:
+            yield from self._recover(fault)
+            raise
+        except BridgeError:
+            raise
+        except Exception as error:
+            self._disturb()
+            raise DriverBug(f"the driver failed with {type(error).__name__}") from error
+
+    def _recover(self, fault: LineFault) -> Program[None]:
+        self._disturb()
+        self.statistics.errors += 1
+        self.statistics.last_error = str(fault)
+        if isinstance(fault, Garbled):
+            try:
+                yield Quiet(self._settling_time())
+            except Garbled:
+                return  # it never falls silent, and the next exchange will say so
+
+    def _converse(
+        self, start: Callable[[], Conversation[T]], *, timeout: float | None = None, fencing: bool = False
+    ) -> Program[T]:
+        outcome = yield from self._steps(start(), timeout=timeout, fencing=fencing)
+        if isinstance(outcome, Pause):
+            raise TypeError("only a command may pause")
+        return outcome.result
+
+    def _steps(
+        self,
+        conversation: Conversation[T],
+        *,
+        timeout: float | None = None,
+        fencing: bool = False,
+        command: Command[T] | None = None,
+    ) -> Program[Finished[T] | Pause]:
+        self.line.on_surplus = self._hear_surplus
+        reply: Any = None
+        fault: BridgeError | None = None
+        while True:
+            try:
+                step = conversation.send(reply) if fault is None else conversation.throw(fault)
+            except StopIteration as end:
+                return Finished(end.value)
+            reply = fault = None
+            try:
+                if isinstance(step, Pause):
+                    return step
+                if not isinstance(step, Exchange):
+                    reply = yield step
+                elif fencing:
+                    reply = (yield from self._ask(step, timeout)).message
+                elif command is not None:
+                    reply = yield from self._exchange_for(command, step)
+                else:
+                    reply = yield from self._exchange(step)
+            except BridgeError as error:
+                fault = error
+                self._out_of_step = True  # even if the driver catches it
+
+    def _exchange_for(self, command: Command[Any], exchange: Exchange[T]) -> Program[T]:
+        if exchange.harmless:
+            return (yield from self._retrying(lambda: self._exchange(exchange)))
+        yield from self._clear_to_send()
+        command.has_acted = True
+        return (yield from self._exchange(exchange))
+
+    def _exchange(self, exchange: Exchange[T]) -> Program[T]:
+        yield from self._clear_to_send()
+        try:
+            answer = yield from self._ask(exchange, None)
+        except LineFault:
+            self._old_fences = min(self._old_fences + exchange.like_fence, MOST_LATE_FENCES)
+            raise
+        if exchange.parse is not None:
+            yield from self._rule_out_second_reply(exchange, answer)
+            if not exchange.like_fence:
+                self._old_fences = 0
+        message: T = answer.message
+        return message
+
+    def _clear_to_send(self) -> Program[None]:
+        if self.line.settings.gap:
+            yield Quiet(self.line.settings.gap)
+        if self._surplus and not self.driver.broadcast:
+            raise Garbled("bytes came that nobody had asked for")
+
+    def _ask(self, exchange: Exchange[Any], timeout: float | None) -> Program[Answer]:
+        if self.line.settings.gap:
+            yield Quiet(self.line.settings.gap)
+        self._surplus = b""
+        self.statistics.requests += 1
+        started = self.line.clock()
+        answer: Answer = yield Ask(exchange, timeout or self.line.settings.timeout)
+        self.statistics.latency = self.line.clock() - started
+        self.statistics.turnaround = answer.turnaround
+        return answer
+
+    def _rule_out_second_reply(self, exchange: Exchange[Any], answer: Answer) -> Program[None]:
+        wait = self._settling_time() if self._surplus else 0.0
+        if not exchange.names_request:
+            suspicion = self._doubles.time_to_wait(exchange.request, answer, self.line.framing.byte_time)
+            wait = max(wait, min(suspicion, self.line.settings.timeout))
+        if wait:
+            yield Quiet(wait)
+        # Whichever of two equal replies is ours, it says the same.
+        if self._surplus not in (b"", answer.frame):
+            raise Garbled("two replies came to one request")
+        self._surplus = b""
+
+    def _wait(self, seconds: float) -> Program[None]:
+        yield Quiet(seconds)
+
+    def _hear_surplus(self, data: bytes) -> None:
+        starts = self.driver.reply_starts
+        if self._surplus or not starts or any(byte in starts for byte in data):
+            self._surplus = (self._surplus + data)[:MOST_SURPLUS_KEPT]
+            self._disturb()
+
+    def _disturb(self) -> None:
+        self._out_of_step = True
+        self.line.disturbances += 1
+
+    def _settling_time(self) -> float:
+        return SETTLING_BYTES * self.line.framing.byte_time + SETTLING_TIME
+
+
+def _nothing() -> Conversation[None]:
+    yield from ()

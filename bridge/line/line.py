@@ -1,0 +1,254 @@
+"""Drives a program of exchanges over a port, one at a time, each with a timeout.
+
+The program is a generator, resumed straight from the port's receive callback. So the next request is on
+its way before the event loop turns, and before anyone is told of the reading.
+"""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import structlog
+
+from bridge.driver import Parsed, Port, Quiet
+from bridge.line.doubles import DoubleWatch
+from bridge.line.settings import LineSettings
+from bridge.line.steps import Answer, Ask, Idle, LineStep, Program
+from bridge.line.trace import Tracer, Traffic
+from bridge.model import CutShort, Garbled, PortError, Silence
+from bridge.model.typed import format_duration
+
+T = TypeVar("T")
+log = structlog.get_logger()
+
+# How much noise, or how many stale replies, may come before the reply that is wanted.
+MOST_SKIPPED = 1024
+_UNDER_WAY = object()
+
+
+@dataclass(slots=True)
+class _InFlight:
+    ask: Ask
+    sent_at: float
+    awaits_echo: bool
+    received: bytes = b""
+    has_extra_time: bool = False
+
+
+class Line:
+    def __init__(self, settings: LineSettings, make_port: Callable[[LineSettings], Port]) -> None:
+        self.settings = settings
+        self.framing = settings.framing
+        self.tracer: Tracer | None = None
+        self.on_surplus: Callable[[bytes], None] = lambda data: None
+        self.exchanges = 0
+        self.disturbances = 0
+        """Counts faults and surplus, for devices whose replies could pass for each other's."""
+        self.doubles = DoubleWatch()
+        """Shared by those same devices."""
+        self.clock = asyncio.get_running_loop().time
+        self.last_heard = self._last_active = self.clock()
+        self._make_port = make_port
+        self._port: Port | None = None
+        self._port_error: PortError | None = None
+        self._program: Program[Any] | None = None
+        self._result: asyncio.Future[Any] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._in_flight: _InFlight | None = None
+        self._idle = False
+        self._has_carried_secret = False
+        self._warned_of_echo = False
+
+    @property
+    def can_hang(self) -> bool:
+        return self._port is not None and self._port.can_hang
+
+    async def open(self) -> None:
+        self._port, self._port_error = self._make_port(self.settings), None
+        self.framing = self.settings.framing
+        try:
+            await self._port.open(self)
+        except BaseException:
+            await self.close()
+            raise
+        self.last_heard = self.clock()
+
+    async def close(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            await port.close()
+
+    async def run(self, program: Program[T]) -> T:
+        """Run `program` to its end. If the port is lost, PortError is raised in it at every further step."""
+        result: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        self._program, self._result = program, result
+        try:
+            self._resume()
+            return await result
+        finally:
+            self._end_step()
+            self._program = None
+            program.close()
+
+    def wake(self) -> None:
+        """End an Idle step early."""
+        if self._idle:
+            self._end_step()
+            self._arm(self.clock(), self._resume)
+
+    def received(self, data: bytes) -> None:
+        self.last_heard = self._last_active = self.clock()
+        flight = self._in_flight
+        if flight is None:
+            self._surplus(data)
+            return
+        flight.received += data
+        try:
+            parsed = self._find_reply(flight)
+        except Exception as error:
+            self._fail(flight, error)
+        else:
+            if parsed is not None:
+                self._succeed(flight, parsed)
+
+    def lost(self, error: PortError) -> None:
+        self._port_error = error
+        self._resume(error=error)
+
+    def _resume(self, outcome: Any = None, error: Exception | None = None) -> None:
+        self._end_step()
+        while self._program is not None and self._result is not None and not self._result.done():
+            try:
+                step = self._program.send(outcome) if error is None else self._program.throw(error)
+            except StopIteration as end:
+                self._result.set_result(end.value)
+            except Exception as escaped:
+                self._result.set_exception(escaped)
+            else:
+                try:
+                    outcome, error = self._begin(step), None
+                except PortError as failure:
+                    error = self._port_error = failure
+                except Exception as failure:
+                    error = failure
+                if error is None and outcome is _UNDER_WAY:
+                    return
+
+    def _begin(self, step: LineStep) -> object:
+        """Start a step. Returns its outcome if it is over at once."""
+        if self._port_error is not None or self._port is None:
+            raise PortError(str(self._port_error or "the port is not open"))
+        if isinstance(step, Ask):
+            self._send(self._port, step)
+        elif isinstance(step, Idle):
+            self._idle = True
+            if step.until is not None:
+                self._arm(step.until, self._resume)
+        elif isinstance(step, Quiet):
+            if self.clock() >= self._last_active + step.seconds:
+                return None
+            self._await_quiet(step.seconds, give_up_at=self.clock() + step.seconds + self.settings.timeout)
+        else:
+            return self._set_baud(self._port, step.baud)
+        return _UNDER_WAY
+
+    def _set_baud(self, port: Port, baud: int) -> bool:
+        if baud != self.framing.baud and not port.set_baud(baud):
+            return False
+        self.framing = replace(self.framing, baud=baud)
+        return True
+
+    def _end_step(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer, self._in_flight, self._idle = None, None, False
+
+    def _arm(self, at: float, callback: Callable[..., None], *args: Any) -> None:
+        self._timer = asyncio.get_running_loop().call_at(at, callback, *args)
+
+    def _send(self, port: Port, ask: Ask) -> None:
+        exchange, now = ask.exchange, self.clock()
+        port.write(exchange.request, marked=exchange.marked)
+        self.exchanges += 1
+        self._has_carried_secret |= exchange.secret
+        self._in_flight = flight = _InFlight(ask, now, awaits_echo=self.settings.echo)
+        self._last_active = sent = now + len(exchange.request) * self.framing.byte_time
+        if exchange.parse is None and not flight.awaits_echo:
+            self._arm(sent, self._succeed, flight, Parsed(None, 0, 0))
+        else:
+            self._arm(sent + ask.timeout + exchange.extra_time, self._time_out, flight)
+
+    def _find_reply(self, flight: _InFlight) -> Parsed[Any] | None:
+        exchange = flight.ask.exchange
+        if len(flight.received) > len(exchange.request) + exchange.reply_size + MOST_SKIPPED:
+            raise Garbled("the line carries far more than a reply; check the baud rate and look for a second master")
+        if flight.awaits_echo:
+            _, echo, after_echo = flight.received.partition(exchange.request)
+            if not echo:
+                return None
+            flight.received, flight.awaits_echo = after_echo, False
+            if exchange.parse is None:
+                return Parsed(None, 0, 0)
+        elif not self.settings.echo and not self._warned_of_echo:
+            self._look_for_echo(exchange.request, flight.received)
+        return exchange.parse(flight.received) if exchange.parse and flight.received else None
+
+    def _look_for_echo(self, request: bytes, received: bytes) -> None:
+        # A single byte may come back because the device echoes; then the adapter's echo is a second one.
+        if received.startswith(request if len(request) > 1 else request * 2):
+            self._warned_of_echo = True
+            log.warning("the adapter hears its own transmission; set `echo: true`", line=self.settings.name)
+
+    def _succeed(self, flight: _InFlight, parsed: Parsed[Any]) -> None:
+        request, frame = flight.ask.exchange.request, flight.received[parsed.start : parsed.end]
+        turnaround = self.clock() - flight.sent_at - (len(request) + len(frame)) * self.framing.byte_time
+        if self.tracer is not None:
+            self._trace(flight, is_clean=frame == flight.received)
+        if surplus := flight.received[parsed.end :]:
+            self.on_surplus(surplus)
+        self._resume(Answer(parsed.message, frame, turnaround))
+
+    def _time_out(self, flight: _InFlight) -> None:
+        exchange, timeout = flight.ask
+        if flight.received and not flight.has_extra_time:
+            flight.has_extra_time = True
+            self._arm(self.clock() + exchange.reply_size * self.framing.byte_time, self._time_out, flight)
+        elif flight.awaits_echo:
+            cause = Garbled if flight.received else Silence
+            self._fail(flight, cause("the adapter did not echo the request; if it never does, remove `echo: true`"))
+        elif flight.received:
+            self._fail(flight, CutShort(f"{len(flight.received)} bytes came, but no complete reply"))
+        else:
+            self._fail(flight, Silence(f"no answer within {format_duration(timeout + exchange.extra_time)}"))
+
+    def _fail(self, flight: _InFlight, error: Exception) -> None:
+        if self.tracer is not None:
+            self._trace(flight, is_clean=not flight.received, fault=str(error))
+        self._resume(error=error)
+
+    def _await_quiet(self, seconds: float, give_up_at: float) -> None:
+        heard = self.last_heard
+
+        def check() -> None:
+            if self.last_heard == heard:
+                self._resume()
+            elif self.last_heard + seconds > give_up_at:
+                self._resume(error=Garbled("the line does not fall silent; look for noise or a second master"))
+            else:
+                self._await_quiet(seconds, give_up_at)
+
+        self._arm(self._last_active + seconds, check)
+
+    def _surplus(self, data: bytes) -> None:
+        if self.tracer is not None:
+            self.tracer(Traffic(b"", None if self._has_carried_secret else data, 0.0, "not asked for"))
+        self.on_surplus(data)
+
+    def _trace(self, flight: _InFlight, *, is_clean: bool, fault: str = "") -> None:
+        assert self.tracer is not None
+        exchange = flight.ask.exchange
+        # Anything but the expected reply might be a password that comes late.
+        hidden = exchange.secret or (self._has_carried_secret and not is_clean)
+        request = None if exchange.secret else exchange.request
+        self.tracer(Traffic(request, None if hidden else flight.received, self.clock() - flight.sent_at, fault))

@@ -1,0 +1,161 @@
+"""A serial port of this machine, through pyserial-asyncio."""
+
+import asyncio
+import errno
+import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import serial
+import serial.rs485
+import serial_asyncio
+
+from bridge.driver import Port, Receiver
+from bridge.line.settings import LineSettings
+from bridge.model import PortError
+
+if sys.platform == "win32":
+    _SYSTEM_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
+else:
+    import termios
+
+    _SYSTEM_ERRORS = (OSError, ValueError, termios.error)
+
+PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
+
+
+class LocalPort(Port, asyncio.Protocol):
+    def __init__(self, settings: LineSettings) -> None:
+        self._settings = settings
+        self._serial = serial.Serial()
+        self._receiver: Receiver | None = None
+        self._transport: asyncio.Transport | None = None
+        # Opening, closing and changing parity can each block.
+        self._worker = ThreadPoolExecutor(1, thread_name_prefix=f"line-{settings.name}")
+        self._closed = False
+
+    async def open(self, receiver: Receiver) -> None:
+        loop = asyncio.get_running_loop()
+        try:
+            await loop.run_in_executor(self._worker, self._open_and_configure)
+        except _SYSTEM_ERRORS as error:
+            raise PortError(_explain(self._settings.port, error)) from error
+        self._receiver = receiver
+        self._transport = _Transport(loop, self, self._serial)
+
+    def write(self, data: bytes, *, marked: bool = False) -> None:
+        if marked:
+            self._worker.submit(self._write_marked, data, asyncio.get_running_loop())
+            return
+        try:
+            self._write_now(data)
+        except _SYSTEM_ERRORS as error:
+            raise self._gone(error) from error
+
+    def set_baud(self, baud: int) -> bool:
+        try:
+            self._serial.baudrate = baud
+        except _SYSTEM_ERRORS as error:
+            raise PortError(f"{self._settings.port} cannot run at {baud} baud; use another adapter") from error
+        return True
+
+    async def close(self) -> None:
+        if self._closed:
+            return
+        self._closed, self._receiver = True, None
+        if self._transport is not None:
+            self._transport.abort()
+        closing = self._worker.submit(self._discard_and_close)
+        self._worker.shutdown(wait=False)
+        await asyncio.wrap_future(closing)
+
+    def data_received(self, data: bytes) -> None:
+        if self._receiver is not None:
+            self._receiver.received(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        receiver, self._receiver = self._receiver, None
+        if receiver is not None:
+            receiver.lost(self._gone(exc))
+
+    def _open_and_configure(self) -> None:
+        framing, port = self._settings.framing, self._serial
+        port.port, port.baudrate, port.stopbits = self._settings.port, framing.baud, framing.stop_bits
+        port.timeout = port.write_timeout = 0
+        port.exclusive = True
+        port.open()
+        if sys.platform == "linux":
+            with suppress(ValueError):  # FTDI adapters hold a reply up to 16 ms without it; many others lack it
+                port.set_low_latency_mode(True)
+        if self._settings.rs485 != "off":
+            self._control_direction(sending_level=self._settings.rs485 == "rts_high")
+        # Parity comes last: a pty drops it, and then rejects the next setting that repeats it.
+        if framing.nine_bit or framing.parity != "none":
+            port.parity = serial.PARITY_SPACE if framing.nine_bit else PARITIES[framing.parity]
+
+    def _control_direction(self, *, sending_level: bool) -> None:
+        try:
+            self._serial.rs485_mode = serial.rs485.RS485Settings(
+                rts_level_for_tx=sending_level, rts_level_for_rx=not sending_level
+            )
+        except (*_SYSTEM_ERRORS, NotImplementedError) as error:
+            raise PortError(
+                f"{self._settings.port} has no RS-485 direction control; "
+                "remove `rs485` if the adapter switches direction by itself"
+            ) from error
+
+    def _write_now(self, data: bytes) -> None:
+        # The transport's own write waits for the loop's next turn, which a busy line cannot spare.
+        if sys.platform == "win32":
+            self._serial.write(data)
+        elif os.write(self._serial.fileno(), data) != len(data):
+            raise BlockingIOError("its output buffer is full")
+
+    def _write_marked(self, data: bytes, loop: asyncio.AbstractEventLoop) -> None:
+        try:
+            self._serial.flush()
+            self._serial.parity = serial.PARITY_MARK
+            self._write_now(data[:1])
+            self._serial.flush()  # or the change of parity would catch the byte on its way out
+            self._serial.parity = serial.PARITY_SPACE
+            self._write_now(data[1:])
+        except _SYSTEM_ERRORS as error:
+            loop.call_soon_threadsafe(self.connection_lost, error)
+
+    def _discard_and_close(self) -> None:
+        with suppress(*_SYSTEM_ERRORS):
+            if self._serial.is_open and self._serial.out_waiting:
+                self._serial.reset_output_buffer()
+        with suppress(*_SYSTEM_ERRORS):
+            self._serial.close()
+
+    def _gone(self, error: Exception | None) -> PortError:
+        if isinstance(error, BlockingIOError):
+            return PortError(f"{self._settings.port} takes no more data; check the adapter and its flow control")
+        return PortError(f"{self._settings.port} has gone; check the adapter and its cable")
+
+
+class _Transport(serial_asyncio.SerialTransport):  # type: ignore[misc]
+    """The stock transport, kept from touching the port's settings and from blocking the loop as it closes."""
+
+    def __init__(self, loop: asyncio.AbstractEventLoop, protocol: LocalPort, port: serial.Serial) -> None:
+        super().__init__(loop, protocol, serial.Serial())  # it sets timeouts on the port that it is given
+        self._serial = port
+
+    def _call_connection_lost(self, exc: Exception | None) -> None:
+        self._protocol.connection_lost(exc)
+
+
+def _explain(path: str, error: Exception) -> str:
+    code, detail = getattr(error, "errno", None), str(error)
+    # On Windows pyserial gives no errno, only the name of the system's error.
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in detail:
+        return f"{path} does not exist; plug the adapter in, or correct the line's `port`"
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in detail:
+        return f"{path} is in use; close the other program that has it open"
+    if code in (errno.EACCES, errno.EPERM):
+        return f"no permission to open {path}; add this user to the group that owns it (often dialout) and log in again"
+    if code == errno.EISDIR or "Could not configure port" in detail:
+        return f"{path} is not a serial port, or rejects its settings; check `port`"
+    return f"cannot open {path} ({detail}); check `port` and the line's settings"

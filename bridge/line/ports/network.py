@@ -1,0 +1,59 @@
+"""What the two kinds of terminal server have in common."""
+
+import socket
+import struct
+import sys
+from contextlib import suppress
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from bridge.model import BadSetting, PortError
+from bridge.model.typed import quoted
+
+CONNECT_TIMEOUT = 3.0
+_KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 8000}
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+
+def split_address(url: str) -> Address:
+    try:
+        parts = urlsplit(url)
+        if parts.hostname and parts.port:
+            parts.hostname.encode("idna")
+            return Address(parts.hostname, parts.port)
+    except ValueError:
+        pass
+    example = f"{url.partition('://')[0]}://192.0.2.10:4001"
+    raise BadSetting(f"{quoted(url)} lacks a host or a port number; write it like {example}", "port")
+
+
+def watch_for_dead_peer(connection: socket.socket) -> None:
+    """Have the system notice within seconds, not hours, that the other end has vanished."""
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in _KEEPALIVE.items():
+        if hasattr(socket, name):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+def discard_unsent(connection: socket.socket) -> None:
+    """Make closing drop what has not been delivered, or a write reported failed could still arrive."""
+    linger_zero = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+    with suppress(OSError):  # already closed
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger_zero)
+
+
+def cannot_connect(url: str, error: BaseException) -> PortError:
+    if isinstance(error, ConnectionRefusedError):
+        return PortError(f"{url} refuses the connection; check the port number and that nobody else uses it")
+    if isinstance(error, socket.gaierror):
+        return PortError(f"the host name in {url} is unknown; check its spelling, or use the IP address")
+    reason = "no answer" if isinstance(error, TimeoutError) else str(error)
+    return PortError(f"cannot connect to {url} ({reason}); check the terminal server and the network")
+
+
+def connection_lost(url: str) -> PortError:
+    return PortError(f"the connection to {url} was lost; check the terminal server and the network")

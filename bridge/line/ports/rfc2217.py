@@ -1,0 +1,103 @@
+"""`rfc2217://host:port`: a terminal server whose serial settings the bridge controls.
+
+pyserial's client blocks, and pyserial-asyncio cannot drive it, so it gets two threads: one reads, and one
+does everything else in order.
+"""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import serial.rfc2217
+
+from bridge.driver import Port, Receiver
+from bridge.line.ports import network
+from bridge.line.ports.local import PARITIES
+from bridge.line.settings import LineSettings
+from bridge.model import PortError
+
+_READ_TIMEOUT = 0.2
+_MOST_READ_AT_ONCE = 4096
+
+
+class Rfc2217Port(Port):
+    can_hang = True
+
+    def __init__(self, settings: LineSettings, address: network.Address) -> None:
+        self._settings = settings
+        self._serial = serial.rfc2217.Serial()
+        self._worker = ThreadPoolExecutor(1, thread_name_prefix=f"line-{settings.name}")
+        self._receiver: Receiver | None = None
+        self._closed = False
+
+    async def open(self, receiver: Receiver) -> None:
+        self._loop = asyncio.get_running_loop()
+        url = self._settings.port
+        try:
+            await self._loop.run_in_executor(self._worker, self._connect)
+        except (OSError, ValueError) as error:
+            if isinstance(cause := error.__context__, OSError):
+                raise network.cannot_connect(url, cause) from error
+            raise PortError(
+                f"{url} does not take RFC 2217 settings ({error}); try adding ?ign_set_control, or use socket://"
+            ) from error
+        self._receiver = receiver
+        threading.Thread(target=self._read_until_closed, name=f"line-{self._settings.name}-read", daemon=True).start()
+
+    def write(self, data: bytes, *, marked: bool = False) -> None:
+        self._in_worker(lambda: self._serial.write(data))
+
+    def set_baud(self, baud: int) -> bool:
+        self._in_worker(lambda: setattr(self._serial, "baudrate", baud))
+        return True
+
+    async def close(self) -> None:
+        if not self._closed:
+            self._closed, self._receiver = True, None
+            closing = self._worker.submit(self._disconnect)
+            self._worker.shutdown(wait=False)
+            await asyncio.wrap_future(closing)
+
+    def _connect(self) -> None:
+        framing, port = self._settings.framing, self._serial
+        port.port, port.timeout = self._settings.port, _READ_TIMEOUT
+        port.baudrate, port.parity, port.stopbits = framing.baud, PARITIES[framing.parity], framing.stop_bits
+        port.open()
+        network.watch_for_dead_peer(port._socket)  # type: ignore[attr-defined]
+
+    def _disconnect(self) -> None:
+        if (connection := getattr(self._serial, "_socket", None)) is not None:
+            network.discard_unsent(connection)
+        self._serial.close()
+
+    def _in_worker(self, action: Callable[[], object]) -> None:
+        def guarded() -> None:
+            try:
+                if not self._closed:
+                    action()
+            except (OSError, ValueError):
+                self._on_loop(self._lose)
+
+        self._worker.submit(guarded)
+
+    def _read_until_closed(self) -> None:
+        with suppress(OSError):
+            while not self._closed:
+                if data := self._serial.read(min(max(self._serial.in_waiting, 1), _MOST_READ_AT_ONCE)):
+                    self._on_loop(self._deliver, data)
+        self._on_loop(self._lose)
+
+    def _on_loop(self, callback: Callable[..., None], *args: bytes) -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(callback, *args)
+
+    def _deliver(self, data: bytes) -> None:
+        if self._receiver is not None:
+            self._receiver.received(data)
+
+    def _lose(self) -> None:
+        receiver, self._receiver = self._receiver, None
+        if receiver is not None:
+            receiver.lost(network.connection_lost(self._settings.port))
