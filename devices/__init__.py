@@ -1,0 +1,1 @@
+"""The device families that ship with fieldbridge, one folder each."""

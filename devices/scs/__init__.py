@@ -1,0 +1,1 @@
+"""S.C.S. CVS, CVS22 and CVA drives."""
