@@ -1,0 +1,1 @@
+"""From a mapping file to a validated, immutable plan."""

@@ -1,0 +1,84 @@
+"""Where, and in what form, a value stands in a Modbus table."""
+
+import struct
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal, NamedTuple, TypeAlias
+
+LAST_ADDRESS = 0xFFFF
+
+Order: TypeAlias = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+
+NUMBER_FORMATS = {
+    "int16": "h",
+    "uint16": "H",
+    "int32": "i",
+    "uint32": "I",
+    "int64": "q",
+    "uint64": "Q",
+    "float32": "f",
+    "float64": "d",
+}
+"""The numeric register types, with their `struct` codes."""
+STRING, BIT = "string", "bit"
+
+
+class Table(Enum):
+    """Each value is the first digit of the table's Modicon numbers."""
+
+    COIL = 0
+    DISCRETE = 1
+    INPUT = 3
+    HOLDING = 4
+
+    @property
+    def holds_bits(self) -> bool:
+        return self in (Table.COIL, Table.DISCRETE)
+
+    @property
+    def is_writable(self) -> bool:
+        return self in (Table.COIL, Table.HOLDING)
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+class Place(NamedTuple):
+    table: Table
+    address: int
+    """Zero-based, as on the wire."""
+
+    @property
+    def ref(self) -> str:
+        """The Modicon number: five digits while they suffice."""
+        return f"{self.table.value}{self.address + 1:0{4 if self.address < 9999 else 5}}"
+
+    def __str__(self) -> str:
+        return f"{self.table} {self.address}"
+
+
+@dataclass(frozen=True)
+class Binding:
+    place: Place
+    type: str
+    order: Order = "ABCD"
+    factor: float = 1
+    length: int | None = None
+    """The characters of a string, or the elements of an array."""
+    bit: int | None = None
+    """Which bit of a register, 0 being the lowest."""
+    hold: bool = False
+    quality: Place | None = None
+
+    @property
+    def size(self) -> int:
+        """How many addresses it takes."""
+        if self.type == STRING:
+            return ((self.length or 0) + 1) // 2
+        each = 1 if self.type == BIT else struct.calcsize(">" + NUMBER_FORMATS[self.type]) // 2
+        return each * (self.length or 1)
+
+    @classmethod
+    def plain(cls, place: Place) -> "Binding":
+        """For the bridge's own small numbers (a quality, a state, a trigger), which no `order` swaps."""
+        return cls(place, BIT if place.table.holds_bits else "uint16")

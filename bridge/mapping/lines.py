@@ -1,0 +1,99 @@
+"""Reads the lines, and checks that the devices on each can live together."""
+
+from dataclasses import dataclass, field, replace
+
+from bridge.driver import Driver, Framing
+from bridge.line.ports import make_port, scheme_of
+from bridge.line.settings import LineSettings
+from bridge.mapping.document import Section
+from bridge.mapping.reader import Reader
+from bridge.mapping.schema import LineKeys
+from bridge.model import BadSetting
+
+
+@dataclass
+class LineDraft:
+    """A line's framing depends on its devices, so it is settled only after they have all been read."""
+
+    reader: Reader
+    name: str
+    section: Section
+    keys: LineKeys
+    _devices: dict[str, Driver] = field(default_factory=dict)
+    _addresses: dict[object, str] = field(default_factory=dict)
+
+    def baud_for(self, family: str, driver: type[Driver]) -> int | None:
+        baud = self.keys.baud or driver.default_baud
+        if baud is None and "baud" not in self.section:
+            self.reader.complain(self.section, "baud", f"'baud' is missing; add the rate that the {family} is set to")
+        elif baud is not None and driver.bauds and baud not in driver.bauds:
+            rates = ", ".join(map(str, driver.bauds))
+            self.reader.complain(self.section, "baud", f"{family} cannot run at {baud} baud; choose from {rates}")
+            return None
+        return baud
+
+    def join(self, name: str, driver: Driver) -> None:
+        """Raises BadSetting if the device cannot share the line with those already on it."""
+        if self._devices:
+            first_name, first = next(iter(self._devices.items()))
+            if type(first) is not type(driver):
+                raise BadSetting(
+                    f"{first_name} on line {self.name} speaks another protocol, and each could mistake the "
+                    "other's bytes for a command; give this device a line of its own",
+                    "line",
+                )
+            rival = self._addresses.get(driver.settings.address)
+            if rival is not None:
+                raise BadSetting(f"{rival} has the same address on line {self.name}; change one of them", "address")
+            if driver.alone or first.alone or driver.framing() != first.framing():
+                raise BadSetting(
+                    f"with these addresses, {name} and {first_name} cannot share line {self.name}; "
+                    "give each an address of its own, or a line of its own",
+                    "address",
+                )
+        self._devices[name] = driver
+        self._addresses[driver.settings.address] = name
+
+    def settle(self) -> LineSettings | None:
+        """None if no device is on it."""
+        if not self._devices:
+            return None
+        driver, keys = next(iter(self._devices.values())), self.keys
+        settings = LineSettings(
+            self.name,
+            keys.port,
+            self._framing(driver.framing()),
+            timeout=keys.timeout,
+            retries=keys.retries,
+            gap=keys.gap,
+            echo=keys.echo,
+            rs485=keys.rs485,
+            write_deadline=keys.write_deadline,
+            own_port=driver.ports.get(scheme_of(keys.port)),
+        )
+        with self.reader.reporting(self.section):
+            make_port(settings)
+        return settings
+
+    def _framing(self, needed: Framing) -> Framing:
+        if needed.nine_bit and self.keys.parity not in (None, "none"):
+            self.reader.complain(self.section, "parity", "a 9-bit line has no room for parity; remove `parity`")
+        return replace(
+            needed, parity=self.keys.parity or needed.parity, stop_bits=self.keys.stop_bits or needed.stop_bits
+        )
+
+
+def read_lines(reader: Reader, root: Section) -> dict[str, LineDraft | None]:
+    """None stands for a line that is too wrong to use, so that naming it is no second error."""
+    drafts: dict[str, LineDraft | None] = {}
+    ports: dict[str, str] = {}
+    for name, section in reader.named(root, "lines"):
+        keys = reader.keys(LineKeys, section)
+        drafts[name] = LineDraft(reader, name, section, keys) if keys else None
+        if keys is None:
+            continue
+        if not keys.port:
+            reader.complain(section, "port", "port: it is empty; write one like /dev/ttyUSB0 or COM3")
+        elif (other := ports.setdefault(keys.port, name)) != name:
+            reader.complain(section, "port", f"line {other} already uses this port; put all its devices on one line")
+    return drafts

@@ -1,0 +1,102 @@
+"""Loads a mapping file. Raises MappingError with everything that is wrong with it."""
+
+from ipaddress import ip_network
+from pathlib import Path
+
+from bridge.mapping.devices import DeviceReader
+from bridge.mapping.document import Node, Section, parse_document
+from bridge.mapping.lines import read_lines
+from bridge.mapping.plan import DEVICES_FOLDER, ModbusPlan, OpcUaPlan, Plan
+from bridge.mapping.problems import Problems
+from bridge.mapping.reader import Reader
+from bridge.mapping.register_map import Claims
+from bridge.mapping.schema import FORMAT_VERSION, FileKeys, ModbusKeys, OpcUaKeys
+from bridge.mapping.templates import apply_template, read_templates
+from bridge.mapping.text_file import read_text
+from bridge.model import BadSetting
+
+MOST_TAGS = 25_000
+MOST_DEVICES = 2_000
+EVERYBODY = (ip_network("0.0.0.0/0"), ip_network("::/0"))
+
+
+def load_mapping(path: Path) -> Plan:
+    problems = Problems(str(path))
+    try:
+        text = read_text(path)
+    except BadSetting as error:
+        raise problems.fatal(1, str(error)) from None
+    return read_plan(parse_document(text, problems), problems, path.absolute().parent)
+
+
+def read_plan(root: Node, problems: Problems, folder: Path, *, from_shell: bool = False) -> Plan:
+    """With `from_shell`, the options that are kept for commissioning are allowed too."""
+    if not isinstance(root, Section):
+        raise problems.fatal(1, "this is not a mapping; begin with `version: 1`, then `lines:` and `devices:`")
+    reader = Reader(problems)
+    keys = _read_head(reader, root)
+    modbus = reader.keys(ModbusKeys, reader.section(root, "modbus")) or ModbusKeys()
+    opcua = reader.keys(OpcUaKeys, reader.section(root, "opcua")) or OpcUaKeys()
+    if "modbus" in root and "opcua" in root and modbus.listen == opcua.listen and opcua.listen.port:
+        problems.add(root.line_of("opcua", "listen"), "Modbus listens there already; choose another port")
+
+    drafts = read_lines(reader, root)
+    device_reader = DeviceReader(reader, drafts, Claims(reader), modbus, from_shell)
+    devices = [device_reader.read(name, section) for name, section in _device_sections(reader, root)]
+    lines = [draft.settle() for draft in drafts.values() if draft is not None]
+    problems.raise_any()
+    return Plan(
+        lines={line.name: line for line in lines if line is not None},
+        devices={device.name: device for device in devices if device is not None},
+        state_dir=folder / keys.state_dir,
+        modbus=_modbus_plan(modbus) if "modbus" in root else None,
+        opcua=_opcua_plan(opcua) if "opcua" in root else None,
+    )
+
+
+def _read_head(reader: Reader, root: Section) -> FileKeys:
+    if "version" not in root:
+        reader.problems.add(root.line, f"'version' is missing; begin the file with `version: {FORMAT_VERSION}`")
+        root.put("version", str(FORMAT_VERSION), root.line)
+    if root["version"] != str(FORMAT_VERSION):
+        raise reader.problems.fatal(
+            root.line_of("version"),
+            f"this fieldbridge reads version {FORMAT_VERSION} only; write `version: {FORMAT_VERSION}`, or upgrade it",
+        )
+    keys = reader.keys(FileKeys, root)
+    assert keys is not None
+    return keys
+
+
+def _device_sections(reader: Reader, root: Section) -> list[tuple[str, Section]]:
+    templates = read_templates(reader, root)
+    if not root.get("devices"):
+        reader.complain(root, "devices", "there are no devices; add one under `devices:`")
+    sections: list[tuple[str, Section]] = []
+    tags = 0
+    for name, own in reader.named(root, "devices"):
+        if (section := apply_template(reader, own, templates)) is None:
+            continue
+        if name == DEVICES_FOLDER:
+            reader.problems.add(own.line, f"{name!r} is the OPC UA folder that holds the devices; choose another name")
+        sections.append((name, section))
+        tags += sum(len(entries) for key in ("tags", "commands") if isinstance(entries := section.get(key), Section))
+        if tags > MOST_TAGS or len(sections) > MOST_DEVICES:
+            raise reader.problems.fatal(
+                section.line,
+                f"one bridge takes {MOST_TAGS} tags and commands on {MOST_DEVICES} devices at most; split the plant",
+            )
+    return sections
+
+
+def _modbus_plan(keys: ModbusKeys) -> ModbusPlan:
+    default_writers = EVERYBODY if keys.listen.is_loopback else ()
+    return ModbusPlan(
+        keys.listen,
+        allow=EVERYBODY if keys.allow is None else keys.allow,
+        allow_write=default_writers if keys.allow_write is None else keys.allow_write,
+    )
+
+
+def _opcua_plan(keys: OpcUaKeys) -> OpcUaPlan:
+    return OpcUaPlan(keys.listen, keys.anonymous or ("read" if keys.listen.is_loopback else "none"))

@@ -1,0 +1,174 @@
+"""Reads a device's tags."""
+
+from dataclasses import dataclass, replace
+
+from bridge.driver import Access, Driver, Point, PointSpec
+from bridge.driver.lookup import find_point
+from bridge.driver.tables import complete
+from bridge.mapping.document import Section
+from bridge.mapping.own_points import DIAGNOSTICS, OWN_POINTS, TRIPPED
+from bridge.mapping.plan import Scale, TagPlan
+from bridge.mapping.reader import Reader, typed_text
+from bridge.mapping.register_map import RegisterMap
+from bridge.mapping.schema import ScaleKeys, TagKeys
+from bridge.model import BIT, BadSetting, Kind, ValueType
+from bridge.model.typed import format_number
+
+
+def own_tag(device: str, spec: PointSpec) -> TagPlan:
+    """The tag that a device has for one of the bridge's own points, without the mapping asking for it."""
+    writable = spec.access is not Access.READ
+    return TagPlan(
+        device, spec.pattern, Point(spec), spec.type, spec.type, readable=False, writable=writable,
+        description=spec.description,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class TagReader:
+    reader: Reader
+    registers: RegisterMap
+    device: str
+    family: str
+    table: tuple[PointSpec, ...] | None
+    """None if the device's driver is wrong; all that does not depend on it is still checked."""
+    driver: Driver | None
+    """None if the device's settings are wrong."""
+    poll: float | None
+    has_watchdog: bool
+
+    def read_all(self, device: Section) -> list[TagPlan]:
+        tags = [(self._read(name, section), section) for name, section in self.reader.named(device, "tags")]
+        plans = [tag for tag, _ in tags if tag is not None]
+        presets = {tag.point for tag in plans if tag.bit is None and (tag.initial is not None or tag.restores_last)}
+        for tag, section in tags:
+            if tag is not None and _needs_whole_byte(tag) and tag.point not in presets:
+                self.reader.complain(
+                    section,
+                    "point",
+                    f"{tag.point.name} cannot be read, so one bit cannot be set without knowing the others; "
+                    f"add a tag like {{point: {tag.point.name}, initial: 0}}",
+                )
+        self._check_presets_agree([(tag, section) for tag, section in tags if tag is not None])
+        return plans
+
+    def _read(self, name: str, section: Section) -> TagPlan | None:
+        keys = self.reader.keys(TagKeys, section)
+        tag = None
+        if keys is not None and self.table is not None:
+            with self.reader.reporting(section):
+                tag = self._tag(name, section, keys, self.table)
+        registers = replace(self.registers, order=keys.order) if keys and keys.order else self.registers
+        bindings = registers.tag_bindings(section, tag.type if tag else None, f"{self.device}.{name}")
+        return tag and replace(tag, bindings=bindings)
+
+    def _tag(self, name: str, section: Section, keys: TagKeys, table: tuple[PointSpec, ...]) -> TagPlan | None:
+        spec, number, bit = find_point((*table, *DIAGNOSTICS, TRIPPED), keys.point, self.family)
+        is_own = spec in OWN_POINTS
+        if name.startswith("_") and not (is_own and name == spec.pattern and bit is None):
+            self.reader.problems.add(section.line, f"names like {name!r} are the bridge's own; drop the underscore")
+        if spec is TRIPPED and not self.has_watchdog:
+            raise BadSetting("the device has no watchdog that could trip; add `watchdog`, or remove the tag", "point")
+        args = self.reader.values(spec.args, section, "args")
+        scale = self._scale(section, spec.type if bit is None else BIT)
+        if args is None or ("scale" in section and scale is None):
+            return None
+        point = Point(spec, number, tuple(complete(spec.args, args).items()))
+        access = spec.access if is_own or self.driver is None else self.driver.access(point)
+        value_type = _tag_type(spec.type if bit is None else BIT, scale, keys.units)
+        tag = TagPlan(
+            self.device,
+            name,
+            point,
+            value_type,
+            self._limits(section, keys, value_type),
+            bit=bit,
+            scale=scale,
+            readable=access is not Access.WRITE and not is_own,
+            writable=keys.write,
+            poll=keys.poll if "poll" in keys.model_fields_set else self.poll,
+            max_age=keys.max_age,
+            deadband=keys.deadband,
+            description=spec.description if keys.description is None else keys.description,
+        )
+        self._check_keys_apply(section, tag, access)
+        return tag if access is Access.READ else self._with_presets(section, tag)
+
+    def _scale(self, section: Section, point_type: ValueType) -> Scale | None:
+        if "scale" not in section:
+            return None
+        if not point_type.is_number:
+            raise BadSetting("only a number can be scaled; remove `scale`", "scale")
+        keys = self.reader.keys(ScaleKeys, self.reader.section(section, "scale"))
+        if keys is None:
+            return None
+        if keys.source[0] == keys.source[1] or keys.to[0] == keys.to[1]:
+            raise BadSetting("scale: both ends are the same; give two different values in each pair", "scale")
+        return Scale(keys.source, keys.to)
+
+    def _limits(self, section: Section, keys: TagKeys, value_type: ValueType) -> ValueType:
+        if not value_type.is_number:
+            return value_type
+        lowest = max((end for end in (keys.min, value_type.minimum) if end is not None), default=None)
+        highest = min((end for end in (keys.max, value_type.maximum) if end is not None), default=None)
+        if lowest is not None and highest is not None and lowest > highest:
+            advice = f"keep both within {value_type.describe_range()}" if value_type.describe_range() else "swap them"
+            self.reader.complain(
+                section,
+                "min" if "min" in section else "max",
+                f"no value is at least {format_number(lowest)} and at most {format_number(highest)}; {advice}",
+            )
+            return value_type
+        choices = tuple(option for option in value_type.choices if (lowest or 0) <= float(option) <= (highest or 0))
+        return replace(value_type, minimum=lowest, maximum=highest, choices=choices or value_type.choices)
+
+    def _check_keys_apply(self, section: Section, tag: TagPlan, access: Access) -> None:
+        def refuse(keys: tuple[str, ...], reason: str) -> None:
+            for key in keys:
+                if key in section:
+                    self.reader.complain(section, key, f"{tag.point_name} {reason}; remove `{key}`")
+
+        if access is Access.READ:
+            refuse(("write", "initial", "safe") if tag.writable else ("initial", "safe"), "is read-only")
+        if not tag.type.is_number:
+            refuse(("min", "max", "deadband"), "is not a number")
+        if tag.readable and tag.poll and tag.max_age is not None and tag.max_age <= tag.poll:
+            self.reader.complain(
+                section, "max_age", "the value would go stale between two polls; make max_age longer than poll"
+            )
+
+    def _with_presets(self, section: Section, tag: TagPlan) -> TagPlan:
+        if str(section.get("initial")).lower() == "last":
+            tag = replace(tag, restores_last=True)
+        for key in ("safe",) if tag.restores_last else ("initial", "safe"):
+            if key in section:
+                with self.reader.reporting(section, key):
+                    value = tag.limits.parse(typed_text(section[key], key))
+                    tag = replace(tag, safe=value) if key == "safe" else replace(tag, initial=value)
+        return tag
+
+    def _check_presets_agree(self, tags: list[tuple[TagPlan, Section]]) -> None:
+        setters: dict[tuple[str, str, int | None], str] = {}
+        for tag, section in tags:
+            for key in ("initial", "safe"):
+                if (
+                    key in section
+                    and (other := setters.setdefault((key, tag.point.name, tag.bit), tag.name)) != tag.name
+                ):
+                    self.reader.complain(
+                        section, key, f"tag {other!r} already gives {tag.point_name} its {key}; keep one"
+                    )
+
+
+def _needs_whole_byte(tag: TagPlan) -> bool:
+    is_set = tag.writable or tag.initial is not None or tag.restores_last or tag.safe is not None
+    return is_set and tag.bit is not None and not tag.readable and tag.point.spec not in OWN_POINTS
+
+
+def _tag_type(point_type: ValueType, scale: Scale | None, units: str | None) -> ValueType:
+    if scale is None:
+        return point_type if units is None else replace(point_type, unit=units)
+    lowest, highest = (None if end is None else scale.to_tag(end) for end in (point_type.minimum, point_type.maximum))
+    if scale.to_tag(scale.point_ends[0] + 1) < scale.tag_ends[0]:
+        lowest, highest = highest, lowest
+    return replace(point_type, kind=Kind.REAL, unit=units or "", minimum=lowest, maximum=highest, choices=())
