@@ -1,0 +1,57 @@
+"""Logs who wrote and commanded what, and how that ended."""
+
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import structlog
+
+from bridge.model import BridgeError
+
+log = structlog.get_logger()
+
+MOST_REMEMBERED = 50_000
+LONGEST_ARRAY_SHOWN, LONGEST_TEXT_SHOWN = 8, 200
+
+
+class Origin(NamedTuple):
+    """Where a write or a command comes from."""
+
+    client: str
+    waited: float = 0.0
+    """Seconds that it has already spent waiting in the server. They count against its deadline."""
+
+
+class Audit:
+    def __init__(self) -> None:
+        self._last_writes: OrderedDict[tuple[str, str], tuple[str, str]] = OrderedDict()
+
+    def write(self, tag: str, value: object, origin: Origin, error: BridgeError | None) -> None:
+        """A client that writes cyclically is logged only when its value or the outcome changes."""
+        writer, entry = (tag, origin.client), (repr(value), type(error).__name__)
+        if self._last_writes.get(writer) == entry:
+            return
+        self._last_writes[writer] = entry
+        if len(self._last_writes) > MOST_REMEMBERED:
+            self._last_writes.popitem(last=False)
+        if error is None:
+            log.info("write done", tag=tag, value=value, by=origin.client)
+        else:
+            log.warning("write failed", tag=tag, value=value, by=origin.client, reason=str(error))
+
+    def command(self, command: str, args: Mapping[str, object], origin: Origin, error: BridgeError | None) -> None:
+        details = {"command": command, "by": origin.client} | ({"args": dict(args)} if args else {})
+        if error is None:
+            log.info("command done", **details)
+        else:
+            log.warning("command failed", **details, reason=str(error))
+
+
+def loggable(value: object, *, secret: bool) -> object:
+    if secret:
+        return "(hidden)"
+    if callable(value):
+        return "(some bits)"
+    if isinstance(value, tuple | list) and len(value) > LONGEST_ARRAY_SHOWN:
+        return f"({len(value)} values)"
+    return value if isinstance(value, int | float) else str(value)[:LONGEST_TEXT_SHOWN]

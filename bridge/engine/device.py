@@ -1,0 +1,212 @@
+"""One device at run time: whether it can be reached, and what that means for its tags."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import structlog
+
+from bridge.engine.poller import Poller
+from bridge.engine.presets import Presets
+from bridge.engine.readings import Readings
+from bridge.engine.schedule import Schedule
+from bridge.engine.state_file import StateFile
+from bridge.engine.tags import Change, Tag
+from bridge.engine.watchdog import Watchdog
+from bridge.engine.writing import write_point
+from bridge.line.channel import Channel
+from bridge.line.line import Line
+from bridge.line.steps import Program
+from bridge.mapping import own_points
+from bridge.mapping.plan import DevicePlan
+from bridge.model import BridgeError, DriverBug, LineFault, Offline, OutOfRange, PortError, Quality, Refused, Value
+
+log = structlog.get_logger()
+
+
+class Health(Enum):
+    CONNECTING = auto()
+    ONLINE = auto()
+    OFFLINE = auto()
+    PORT_CLOSED = auto()
+
+
+_QUALITY_WHEN_AWAY = {Health.OFFLINE: Quality.NO_ANSWER, Health.PORT_CLOSED: Quality.PORT_CLOSED}
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the devices of one line share."""
+
+    line: Line
+    schedule: Schedule[Poller]
+    readings: Readings
+    last_outputs: StateFile
+    on_lost: Callable[["Device"], None]
+    on_trip: Callable[["Device"], None]
+
+
+class Device:
+    def __init__(self, plan: DevicePlan, surroundings: Surroundings, predecessor: "Device | None" = None) -> None:
+        """`predecessor` is the same physical device as it ran before a reload that changed its settings."""
+        self.health = Health.CONNECTING
+        self.retired = False
+        self.channel = Channel(surroundings.line, plan.driver(plan.settings))
+        self.poller = Poller(self.channel, surroundings.schedule, self.lose)
+        self.watchdog = Watchdog(self._watchdog_changed)
+        self.tags: dict[str, Tag] = {}
+        self._around = surroundings
+        self._log = log.bind(device=plan.name)
+        self._trouble = ""
+        self._cause: type[BridgeError] | None = None
+        # While it has outputs to inherit, `initial` is not written: a reload moves nothing.
+        self._inherited_outputs: dict[str, Value] | None = None
+        if predecessor is not None:
+            self.watchdog.take_over(predecessor.watchdog)
+            was_online = predecessor.health is Health.ONLINE
+            self._inherited_outputs = (
+                predecessor.channel.driver.outputs if was_online else predecessor._inherited_outputs
+            )
+        self.adopt(plan)
+
+    @property
+    def is_broadcast(self) -> bool:
+        return self.channel.driver.broadcast
+
+    def adopt(self, plan: DevicePlan) -> None:
+        """Take on a plan's tags. Those that still mean the same go on undisturbed."""
+        self.plan, earlier, self.tags = plan, self.tags, {}
+        for tag_plan in plan.tags:
+            tag = earlier.get(tag_plan.name)
+            if tag is None or not tag.plan.means_the_same_as(tag_plan):
+                tag = Tag(tag_plan, self._around.readings)
+                tag.show(None, _QUALITY_WHEN_AWAY.get(self.health, Quality.WAITING))
+                if tag_plan.point.spec is own_points.HEARTBEAT:
+                    tag.show(0)
+            tag.plan, self.tags[tag_plan.name] = tag_plan, tag
+        for name, tag in earlier.items():
+            tag.retired = self.tags.get(name) is not tag
+        unread = [tag for tag in self.tags.values() if not tag.plan.readable]
+        self._own = [tag for tag in unread if tag.plan.point.spec in own_points.OWN_POINTS]
+        self._write_only = [tag for tag in unread if tag.plan.point.spec not in own_points.OWN_POINTS]
+        self.presets = Presets(plan, self.tags.values(), self._around.last_outputs)
+        self.watchdog.set_timeout(plan.watchdog)
+        self.poller.regroup(plan, self.tags)
+        self.show_outputs()
+        self.show_diagnostics()
+
+    def retire(self) -> None:
+        self.retired = True
+        self.watchdog.stop()
+        self.poller.stop()
+        for tag in self.tags.values():
+            tag.retired = True
+
+    def connect(self, timeout: float | None = None) -> Program[None]:
+        """Look for the device, and set it up afresh if it answers. One that was offline gets a single try."""
+        channel = self.channel
+        channel.driver = self.plan.driver(self.plan.settings)
+        channel.fall_out_of_step()
+        try:
+            if self.health is Health.OFFLINE and channel.needs_fence:
+                yield from channel.fence(timeout)
+            identity = yield from channel.repeatable(channel.driver.connect)
+            channel.driver.outputs.update(self._inherited_outputs or {})
+            was_tripped = self.watchdog.tripped
+            yield from self.write_presets(initial=self._inherited_outputs is None, safe=was_tripped)
+        except PortError:
+            raise
+        except BridgeError as error:
+            self.lose(error)
+            return
+        if not self.retired:
+            self.health, self._cause, self._inherited_outputs = Health.ONLINE, None, None
+            self._log.info("device is online", **({"identity": identity} if identity else {}))
+            self.poller.start()
+            self.show_outputs()
+            self.show_diagnostics()
+            if self.watchdog.tripped and not was_tripped:
+                self._around.on_trip(self)
+
+    def lose(self, error: BridgeError) -> None:
+        """The device cannot be reached, so nothing that was known about it is known any longer."""
+        if self.retired:
+            return
+        self._trouble = self.channel.statistics.last_error = str(error)
+        self._tell_once(error)
+        health = Health.PORT_CLOSED if isinstance(error, PortError) else Health.OFFLINE
+        if health is not self.health:
+            self.health, self._inherited_outputs = health, None
+            self.poller.stop()
+            for tag in self.tags.values():
+                if tag.plan.readable:
+                    tag.show(None, _QUALITY_WHEN_AWAY[health])
+            self.show_outputs()
+            self.show_diagnostics()
+            self._around.on_lost(self)
+
+    def require_reachable(self) -> None:
+        if self.retired:
+            raise Offline(f"{self.plan.name} is being stopped or reconfigured")
+        if self.health is Health.PORT_CLOSED:
+            raise PortError(self._trouble)
+        if self.health is Health.OFFLINE:
+            raise Offline(f"{self.plan.name} is offline: {self._trouble}")
+
+    def write(self, tag: Tag, wanted: Value | Change, may_start: Callable[[], None] = lambda: None) -> Program[None]:
+        try:
+            taken = yield from write_point(self.poller, tag, wanted, may_start)
+        finally:
+            self.show_outputs()
+        self.presets.remember(tag.plan.point.name, taken)
+
+    def write_presets(self, *, initial: bool, safe: bool) -> Program[None]:
+        """One output that fails does not keep the others from theirs. Raises LineFault if one is in doubt."""
+        doubt: LineFault | None = None
+        for tag, wanted in self.presets.writes(initial=initial, safe=safe):
+            try:
+                yield from self.write(tag, wanted)
+            except LineFault as fault:
+                doubt = fault
+            except (Refused, OutOfRange) as error:
+                self._log.error("the device refuses an initial or safe value", tag=tag.plan.id, reason=str(error))
+        if doubt is not None:
+            raise doubt
+
+    def show_outputs(self) -> None:
+        outputs = self.channel.driver.outputs if self.health is Health.ONLINE else {}
+        for tag in self._write_only:
+            tag.show(*tag.interpret(outputs.get(tag.plan.point.name)))
+
+    def show_diagnostics(self) -> None:
+        statistics = self.channel.statistics
+        values: dict[object, Value] = {
+            own_points.ONLINE: self.health is Health.ONLINE,
+            own_points.REQUESTS: statistics.requests % 2**32,
+            own_points.ERRORS: statistics.errors % 2**32,
+            own_points.LAST_ERROR: statistics.last_error.encode()[: own_points.LONGEST_ERROR].decode(errors="ignore"),
+            own_points.LATENCY: round(statistics.latency * 1000, 1),
+            own_points.TRIPPED: self.watchdog.tripped,
+        }
+        for tag in self._own:
+            if (value := values.get(tag.plan.point.spec)) is not None:
+                tag.show(tag.from_point(value))
+
+    def _tell_once(self, error: BridgeError) -> None:
+        # Silence, damage and the like are one piece of news: they all mean that the device does not answer.
+        cause = type(error) if isinstance(error, DriverBug | Refused | PortError) else Offline
+        if cause is self._cause:
+            return
+        self._cause = cause
+        if cause is DriverBug:
+            self._log.error("device is offline, because its driver has a bug", exc_info=error.__cause__)
+        elif cause is not PortError:  # the line tells that, once for all its devices
+            self._log.warning("device is offline", reason=str(error))
+
+    def _watchdog_changed(self) -> None:
+        if self.watchdog.tripped:
+            self._log.warning("the watchdog has run out; outputs go to their safe values")
+            self._around.on_trip(self)
+        else:
+            self._log.info("the watchdog is fed again")
+        self.show_diagnostics()

@@ -1,0 +1,42 @@
+"""What every server does with its sockets."""
+
+import errno
+import socket
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv6Address, ip_address
+
+from bridge.line.ports.network import watch_for_dead_peer
+from bridge.mapping.plan import Endpoint, Network
+from bridge.model import CannotStart
+
+__all__ = ["is_among", "listen_on", "peer_address", "watch_for_dead_peer"]
+
+_BACKLOG = 256
+
+
+def listen_on(endpoint: Endpoint, server: str) -> socket.socket:
+    """`server` is the mapping's key for it. Raises CannotStart, saying what to do."""
+    try:
+        host = "127.0.0.1" if endpoint.host.lower() == "localhost" else endpoint.host
+        family, _, _, _, address = socket.getaddrinfo(host, endpoint.port, type=socket.SOCK_STREAM)[0]
+        both_families = host == "::" and socket.has_dualstack_ipv6()
+        return socket.create_server(address, family=family, backlog=_BACKLOG, dualstack_ipv6=both_families)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            advice = f"the port is in use; stop the program that has it, or change {server}.listen"
+        elif error.errno == errno.EACCES:
+            advice = "no permission; choose a port above 1023, or grant the capability CAP_NET_BIND_SERVICE"
+        elif error.errno == errno.EADDRNOTAVAIL or isinstance(error, socket.gaierror):
+            advice = f"this machine has no such address; change {server}.listen, to 0.0.0.0 for all of them"
+        else:
+            advice = f"{error.strerror}; check {server}.listen"
+        raise CannotStart(f"cannot listen on {endpoint}: {advice}") from error
+
+
+def peer_address(peername: tuple[str, int]) -> IPv4Address | IPv6Address:
+    address = ip_address(peername[0].partition("%")[0])
+    return (address.ipv4_mapped if isinstance(address, IPv6Address) else None) or address
+
+
+def is_among(address: IPv4Address | IPv6Address, networks: Iterable[Network]) -> bool:
+    return any(address in network for network in networks)

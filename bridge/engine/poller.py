@@ -1,0 +1,195 @@
+"""Reads one device's tags: which requests that takes, and what each outcome means for them."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import structlog
+
+from bridge.driver import Conversation, Driver
+from bridge.engine.schedule import Poll, Schedule
+from bridge.engine.tags import Outcome, Tag
+from bridge.line.channel import Channel
+from bridge.line.steps import Program
+from bridge.mapping.plan import DevicePlan, TagPlan
+from bridge.model import BridgeError, DriverBug, LineFault, NoSuchPoint, Offline, PortError, Quality, Refused
+
+log = structlog.get_logger()
+
+PRESENCE = object()
+"""The request of a poll that only checks that the device is still there."""
+PRESENCE_PERIOD = 1.0
+
+# A point that the device lacks, or ignores, is asked for less often, so that it cannot crowd out the rest.
+REST_AFTER_REFUSAL = 2.0
+REST_PER_SECOND_WASTED, LONGEST_REST = 8, 4.0
+# After a write that may or may not have been taken, a value is read again within this time.
+DOUBT_LASTS = 1.0
+
+DevicePoll: TypeAlias = Poll["Poller"]
+
+
+class Group(NamedTuple):
+    period: float | None
+    tags: list[TagPlan]
+
+
+class Extracted(NamedTuple):
+    poll: DevicePoll
+    outcomes: list[Outcome]
+
+
+def group_by_request(driver: Driver, device: DevicePlan) -> dict[Hashable, Group]:
+    """Each request is made as often as its fastest tag wants. The slower ones ride along for free."""
+    by_request: dict[Hashable, list[TagPlan]] = {}
+    for tag in device.tags:
+        if tag.readable:
+            by_request.setdefault(driver.request_for(tag.point), []).append(tag)
+    groups = {request: Group(_shortest(tag.poll for tag in tags), tags) for request, tags in by_request.items()}
+    if not driver.broadcast and all(group.period is None for group in groups.values()):
+        # Or an output, or a value read once, would be served as good long after its device had gone.
+        groups[PRESENCE] = Group(device.poll or PRESENCE_PERIOD, [])
+    return groups
+
+
+class Poller:
+    def __init__(self, channel: Channel, schedule: Schedule["Poller"], on_lost: Callable[[BridgeError], None]) -> None:
+        self.channel = channel
+        self.polls: dict[Hashable, DevicePoll] = {}
+        self._schedule = schedule
+        self._on_lost = on_lost
+        self._clock = channel.line.clock
+        self._running = False
+
+    def regroup(self, plan: DevicePlan, tags: Mapping[str, Tag]) -> None:
+        """Polls that have not changed keep their place in the schedule."""
+        earlier, self.polls = self.polls, {}
+        for request, (period, plans) in group_by_request(self.channel.driver, plan).items():
+            poll, members = earlier.get(request), [tags[tag.name] for tag in plans]
+            if poll is None or poll.period != period or poll.tags != members:
+                poll = Poll(self, request, period, members, answered_at=poll.answered_at if poll else 0.0)
+                self._start(poll)
+            self.polls[request] = poll
+        if earlier:
+            self._schedule.remove(lambda poll: poll.owner is self and not self._is_current(poll))
+
+    def start(self) -> None:
+        self._running = True
+        for poll in self.polls.values():
+            self._start(poll)
+
+    def stop(self) -> None:
+        if self._running:
+            self._running = False
+            self._schedule.remove(lambda poll: poll.owner is self)
+
+    def run(self, polls: Sequence[DevicePoll]) -> Program[None]:
+        started, rest = self._clock(), 0.0
+        try:
+            if polls[0].request is PRESENCE:
+                yield from self.channel.check_presence()
+            else:
+                yield from self._read(polls)
+        except (Offline, DriverBug) as error:
+            self._on_lost(error)
+        except PortError:
+            raise
+        except BridgeError as error:
+            rest = self._spoil(polls, error, wasted=self._clock() - started)
+        else:
+            for poll in polls:
+                poll.cost = (self._clock() - started) / len(polls)
+        for poll in polls:
+            if self._running and self._is_current(poll):
+                self._schedule.again(poll, self._clock(), rest)
+
+    def extract_for(self, tag: Tag, reply: Any) -> Extracted | None:
+        """What a reply to the tag's request says of every tag that shares it."""
+        poll = self._poll_of(tag)
+        return self._extract(poll, reply) if poll else None
+
+    def read_back(self, tag: Tag, already_read: Extracted | None) -> Program[None]:
+        """After a write that the device took. It stands whatever becomes of this, so nothing is raised."""
+        if (poll := self._poll_of(tag)) is None:
+            return
+        try:
+            if already_read is None:
+                yield from self._read([poll], exact=True)
+            else:
+                self._serve(already_read, exact=True)
+        except BridgeError:
+            for outdated in poll.tags:
+                outdated.go_stale()
+            self.doubt(tag)
+
+    def doubt(self, tag: Tag) -> None:
+        poll = self._poll_of(tag)
+        if poll is not None and (poll.period is None or poll.due > self._clock() + DOUBT_LASTS):
+            self._start(poll)
+
+    def doubt_what_is_read_once(self) -> None:
+        for poll in self.polls.values():
+            if poll.period is None and poll.ticket is None:
+                self._start(poll)
+
+    def _start(self, poll: DevicePoll) -> None:
+        if self._running:
+            self._schedule.start(poll, self._clock())
+
+    def _is_current(self, poll: DevicePoll) -> bool:
+        return self.polls.get(poll.request) is poll
+
+    def _poll_of(self, tag: Tag) -> DevicePoll | None:
+        if not (self._running and tag.plan.readable):
+            return None
+        return self.polls.get(self.channel.driver.request_for(tag.plan.point))
+
+    def _read(self, polls: Sequence[DevicePoll], *, exact: bool = False) -> Program[None]:
+        for extracted in (yield from self.channel.repeatable(partial(self._reading, polls))):
+            self._serve(extracted, exact=exact)
+
+    def _reading(self, polls: Sequence[DevicePoll]) -> Conversation[list[Extracted]]:
+        # Values are extracted inside the conversation, so that a reply that makes no sense counts as a fault.
+        replies = yield from self.channel.driver.read_many([poll.request for poll in polls])
+        return [self._extract(poll, reply) for poll, reply in zip(polls, replies, strict=True)]
+
+    def _extract(self, poll: DevicePoll, reply: Any) -> Extracted:
+        outcomes: list[Outcome] = []
+        for tag in poll.tags:
+            try:
+                outcomes.append(tag.interpret(self.channel.driver.extract(tag.plan.point, reply)))
+            except Refused as error:
+                outcomes.append((None, self._quality_after(tag, error)))
+        return Extracted(poll, outcomes)
+
+    def _serve(self, extracted: Extracted, *, exact: bool) -> None:
+        poll, outcomes = extracted
+        poll.answered_at, poll.failures = self._clock(), 0
+        for tag, outcome in zip(poll.tags, outcomes, strict=True):
+            tag.answered(outcome, exact=exact)
+
+    def _spoil(self, polls: Sequence[DevicePoll], error: BridgeError, wasted: float) -> float:
+        """The device is there, but gave no values. Returns how long to leave these polls alone."""
+        for poll in polls:
+            poll.failures += 1
+            for tag in poll.tags:
+                tag.show(None, self._quality_after(tag, error))
+        if isinstance(error, NoSuchPoint) or any(poll.period is None for poll in polls):
+            return REST_AFTER_REFUSAL
+        if isinstance(error, LineFault) and polls[0].failures > 1:
+            return min(wasted * REST_PER_SECOND_WASTED, LONGEST_REST)
+        return 0.0
+
+    def _quality_after(self, tag: Tag, error: BridgeError) -> Quality:
+        if isinstance(error, LineFault):
+            quality = Quality.NO_ANSWER
+        else:
+            quality = Quality.NO_SUCH_POINT if isinstance(error, NoSuchPoint) else Quality.REFUSED
+        if not tag.retired and tag.reading.quality is not quality:
+            self.channel.statistics.last_error = f"{tag.plan.point_name}: {error}"
+            log.warning("tag cannot be read", tag=tag.plan.id, reason=str(error))
+        return quality
+
+
+def _shortest(periods: Iterable[float | None]) -> float | None:
+    return min((period for period in periods if period is not None), default=None)

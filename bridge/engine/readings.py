@@ -1,0 +1,45 @@
+"""The latest reading of everything that the servers show, and the stream of its changes."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence, Set
+from typing import TypeAlias
+
+from bridge.model import Quality, Reading, Value
+
+Batch: TypeAlias = Sequence[tuple[str, Reading]]
+Listener: TypeAlias = Callable[[Batch], None]
+
+
+class Readings:
+    def __init__(self) -> None:
+        self.latest: dict[str, Reading] = {}
+        self._listeners: list[Listener] = []
+        self._unsent: list[tuple[str, Reading]] = []
+        self._loop = asyncio.get_running_loop()
+
+    def subscribe(self, listener: Listener) -> None:
+        self._listeners.append(listener)
+
+    def publish(self, name: str, reading: Reading) -> None:
+        """Listeners hear of it on the loop's next turn, when the line is already busy again."""
+        self.latest[name] = reading
+        if not self._unsent:
+            self._loop.call_soon(self.flush)
+        self._unsent.append((name, reading))
+
+    def publish_change(self, name: str, value: Value | None, quality: Quality = Quality.GOOD) -> None:
+        """For what is not a device's answer: its time is that of its last change."""
+        known = self.latest.get(name)
+        if known is None or known.quality is not quality or known.value != value:
+            self.publish(name, Reading(value, quality, time.time()))
+
+    def keep_only(self, names: Set[str]) -> None:
+        for name in self.latest.keys() - names:
+            del self.latest[name]
+
+    def flush(self) -> None:
+        batch, self._unsent = self._unsent, []
+        if batch:
+            for listener in self._listeners:
+                listener(batch)

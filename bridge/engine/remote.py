@@ -1,0 +1,85 @@
+"""The engine as seen from another thread's event loop: batches of readings out, write and call in.
+
+Only immutable values cross, so the other side could as well be a process.
+"""
+
+import asyncio
+import threading
+from collections.abc import Callable, Coroutine, Mapping
+from contextlib import suppress
+from typing import Any, TypeAlias, TypeVar
+
+import structlog
+
+from bridge.engine.audit import Origin
+from bridge.engine.engine import Engine
+from bridge.engine.jobs import Results
+from bridge.engine.readings import Batch
+from bridge.mapping.plan import Plan
+from bridge.model import BridgeError, Value
+
+T = TypeVar("T")
+log = structlog.get_logger()
+
+MOST_UNDELIVERED = 100_000
+
+Update: TypeAlias = Plan | Batch
+"""A plan is followed by a batch with the latest reading of everything in it."""
+
+
+class RemoteEngine:
+    def __init__(self, engine: Engine) -> None:
+        """Make it on the engine's loop. Everything else is for the other one."""
+        self._engine = engine
+        self._engine_loop = asyncio.get_running_loop()
+        self._lock = threading.Lock()
+        self._mail: list[Update] = self._snapshot()
+        self._undelivered = 0
+        self._notify: Callable[[], object] = lambda: None
+        engine.readings.subscribe(lambda batch: self._post([batch], len(batch)))
+        engine.on_reload(lambda: self._post(self._snapshot(), 1))
+
+    def watch(self, on_mail: Callable[[], None]) -> None:
+        """Have `on_mail` called, on the running loop, when there is something to `take`."""
+        loop = asyncio.get_running_loop()
+        with self._lock:
+            self._notify = lambda: loop.call_soon_threadsafe(on_mail)
+        on_mail()
+
+    def take(self) -> list[Update]:
+        with self._lock:
+            mail, self._mail, self._undelivered = self._mail, [], 0
+        return mail
+
+    async def write(self, tag_id: str, value: Value, origin: Origin) -> None:
+        await self._there(self._engine.write(tag_id, value, origin))
+
+    async def call(
+        self, command_id: str, args: Mapping[str, object], origin: Origin, patience: float | None
+    ) -> Results | None:
+        return await self._there(self._engine.commands.call(command_id, args, origin, patience=patience))
+
+    def note_refused_write(self, tag_id: str, value: object, origin: Origin, error: BridgeError) -> None:
+        self._engine_loop.call_soon_threadsafe(self._engine.note_write, tag_id, value, origin, error)
+
+    def note_refused_call(self, command_id: str, origin: Origin, error: BridgeError) -> None:
+        self._engine_loop.call_soon_threadsafe(self._engine.commands.note_refusal, command_id, origin, error)
+
+    async def _there(self, work: Coroutine[Any, Any, T]) -> T:
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._engine_loop))
+
+    def _snapshot(self) -> list[Update]:
+        return [self._engine.plan, list(self._engine.readings.latest.items())]
+
+    def _post(self, updates: list[Update], size: int) -> None:
+        with self._lock:
+            was_empty = not self._mail
+            self._undelivered += size
+            if self._undelivered > MOST_UNDELIVERED:
+                log.warning("the OPC UA server is falling behind; it skips to the latest readings")
+                self._mail, self._undelivered = self._snapshot(), 0
+            else:
+                self._mail += updates
+            if was_empty:
+                with suppress(RuntimeError):  # the other loop has closed
+                    self._notify()

@@ -1,0 +1,116 @@
+"""Which poll goes next on a line: of those that are due, the one whose period ends first.
+
+A poll stays on the grid that its first run set, so lateness never accumulates. When the line is overloaded
+a poll skips the slots that it has missed, which moves its deadline behind those of the polls still waiting:
+none starves.
+"""
+
+import heapq
+import itertools
+from collections import deque
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from bridge.engine.tags import Tag
+from bridge.mapping.plan import CONTINUOUS
+
+Owner = TypeVar("Owner")
+
+# Continuous polls fill the line's spare time, but get one turn in this many even when there is none.
+CONTINUOUS_TURN = 5
+# However long its period, a value that is wanted afresh is wanted within this time.
+FIRST_DEADLINE = 1.0
+
+
+@dataclass(eq=False)
+class Poll(Generic[Owner]):
+    """One request, and the tags that its reply serves."""
+
+    owner: Owner
+    request: Hashable
+    period: float | None
+    tags: list[Tag] = field(default_factory=list)
+    due: float = 0.0
+    answered_at: float = 0.0
+    cost: float | None = None
+    """Seconds of the line that it last took."""
+    failures: int = 0
+    ticket: int | None = None
+    """Its place in the schedule. A queue entry with another ticket is out of date."""
+
+
+class Schedule(Generic[Owner]):
+    def __init__(self) -> None:
+        self._waiting: list[tuple[float, int, Poll[Owner]]] = []  # by when they are due
+        self._due: list[tuple[float, int, Poll[Owner]]] = []  # by deadline
+        self._continuous: deque[tuple[int, Poll[Owner]]] = deque()
+        self._tickets = itertools.count()
+        self._turns_since_continuous = 0
+
+    def start(self, poll: Poll[Owner], now: float) -> None:
+        """Have it run soon, and on its period from then on."""
+        poll.due = now
+        heapq.heappush(self._due, (now + min(poll.period or FIRST_DEADLINE, FIRST_DEADLINE), self._issue(poll), poll))
+
+    def again(self, poll: Poll[Owner], now: float, rest: float = 0.0) -> None:
+        """Put back a poll that has just run. With `rest`, not before so many seconds have passed."""
+        if poll.ticket is not None or (poll.period is None and not rest):
+            return
+        if poll.period == CONTINUOUS and not rest:
+            self._continuous.append((self._issue(poll), poll))
+            return
+        if poll.period:
+            slots_missed = (now - poll.due) // poll.period
+            poll.due += poll.period * max(slots_missed, 1)
+        if rest:
+            poll.due = max(poll.due, now + rest)
+        heapq.heappush(self._waiting, (poll.due, self._issue(poll), poll))
+
+    def remove(self, unwanted: Callable[[Poll[Owner]], bool]) -> None:
+        for heap in (self._waiting, self._due):
+            heap[:] = [entry for entry in heap if self._keeps(entry[1], entry[2], unwanted)]
+            heapq.heapify(heap)
+        self._continuous = deque(entry for entry in self._continuous if self._keeps(*entry, unwanted))
+
+    def has_due(self, now: float) -> bool:
+        while self._waiting and self._waiting[0][0] <= now:
+            due, ticket, poll = heapq.heappop(self._waiting)
+            heapq.heappush(self._due, (due + (poll.period or FIRST_DEADLINE), ticket, poll))
+        while self._due and self._due[0][1] != self._due[0][2].ticket:
+            heapq.heappop(self._due)
+        while self._continuous and self._continuous[0][0] != self._continuous[0][1].ticket:
+            self._continuous.popleft()
+        return bool(self._due or self._continuous)
+
+    def next_due(self) -> float | None:
+        return self._waiting[0][0] if self._waiting else None
+
+    def take(self) -> Poll[Owner]:
+        """The next poll. Call it only when `has_due`."""
+        self._turns_since_continuous += 1
+        if self._continuous and (not self._due or self._turns_since_continuous >= CONTINUOUS_TURN):
+            self._turns_since_continuous = 0
+            poll = self._continuous.popleft()[1]
+        else:
+            poll = heapq.heappop(self._due)[2]
+        poll.ticket = None
+        return poll
+
+    def take_more(self, owner: Owner, most: int) -> list[Poll[Owner]]:
+        """Other polls of one device that are due, to go in the same turn."""
+        entries = itertools.chain((entry[1:] for entry in sorted(self._due)), self._continuous)
+        polls = [poll for ticket, poll in entries if poll.owner is owner and poll.ticket == ticket and poll.tags][:most]
+        for poll in polls:
+            poll.ticket = None
+        return polls
+
+    def _issue(self, poll: Poll[Owner]) -> int:
+        poll.ticket = next(self._tickets)
+        return poll.ticket
+
+    @staticmethod
+    def _keeps(ticket: int, poll: Poll[Owner], unwanted: Callable[[Poll[Owner]], bool]) -> bool:
+        if ticket == poll.ticket and unwanted(poll):
+            poll.ticket = None
+        return ticket == poll.ticket

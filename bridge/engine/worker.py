@@ -1,0 +1,240 @@
+"""Runs one line: keeps its port open, and decides whose turn it is."""
+
+import asyncio
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+
+import structlog
+
+from bridge.driver import Port
+from bridge.engine.device import Device, Health, Surroundings
+from bridge.engine.freshness import expire_stale
+from bridge.engine.job_queue import JobQueue
+from bridge.engine.jobs import Job, SafeJob, WriteJob
+from bridge.engine.poller import Poller
+from bridge.engine.probes import Probes
+from bridge.engine.readings import Readings
+from bridge.engine.schedule import Schedule
+from bridge.engine.state_file import StateFile
+from bridge.line.line import Line
+from bridge.line.settings import LineSettings
+from bridge.line.steps import Idle, Program
+from bridge.mapping.plan import DevicePlan
+from bridge.model import BridgeError, DriverBug, Offline, OutcomeUnknown, PortError
+
+log = structlog.get_logger()
+
+REOPEN_INTERVAL = 1.0
+# A terminal server that has passed nothing on for this long, with every device offline, may be hung.
+HUNG_AFTER = 3.0
+HOUSEKEEPING_INTERVAL, SHORTEST_HOUSEKEEPING_INTERVAL = 0.5, 0.01
+STOP_TIMEOUT = 5.0
+# After a turn that sent nothing. A run of such turns would otherwise keep the event loop to itself.
+BREATHER = 0.001
+
+
+class LineWorker:
+    def __init__(
+        self,
+        settings: LineSettings,
+        make_port: Callable[[LineSettings], Port],
+        readings: Readings,
+        last_outputs: StateFile,
+    ) -> None:
+        self.line = Line(settings, make_port)
+        self.devices: dict[str, Device] = {}
+        self._schedule: Schedule[Poller] = Schedule()
+        self._jobs = JobQueue()
+        self._probes = Probes()
+        self._surroundings = Surroundings(self.line, self._schedule, readings, last_outputs, self._lost, self._tripped)
+        self._clock = self.line.clock
+        self._log = log.bind(line=settings.name)
+        self._port_error: PortError | None = None
+        self._stopping = asyncio.Event()
+        self._housekeeping: asyncio.Handle | None = None
+        self.task = asyncio.create_task(self._run(), name=f"line {settings.name}")
+
+    def configure(self, plans: Sequence[DevicePlan], predecessors: Mapping[str, Device]) -> None:
+        """Run these devices from now on. One that is reached as before is not interrupted."""
+        earlier, self.devices = self.devices, {}
+        for plan in plans:
+            device = earlier.get(plan.name)
+            if device is not None and (device.plan.driver, device.plan.settings) == (plan.driver, plan.settings):
+                del earlier[plan.name]
+                device.adopt(plan)
+            else:
+                device = Device(plan, self._surroundings, predecessors.get(plan.name))
+                if self._port_error is None:
+                    self._probes.add_newcomer(device)
+                else:
+                    device.lose(self._port_error)
+            self.devices[plan.name] = device
+        for device in earlier.values():
+            device.retire()
+            self._lost(device)
+        self._keep_house()
+        self.line.wake()
+
+    def submit(self, job: Job) -> None:
+        job.device.require_reachable()
+        if self._stopping.is_set():
+            raise Offline("the line is being stopped")
+        self._jobs.add(job)
+        self.line.wake()
+
+    def deadline(self, waited: float) -> float:
+        """By when a job must start, if its client asked for it `waited` seconds ago."""
+        return self._clock() - waited + self.line.settings.write_deadline
+
+    async def stop(self, *, safe: bool) -> None:
+        """Finish the exchange in progress, drop what waits, and with `safe`, drive outputs to their safe values."""
+        self._stopping.set()
+        self._jobs.abandon(lambda job: True, Offline("the line is being stopped"))
+        safe_jobs = [
+            SafeJob(device, lambda: True) for device in self.devices.values() if safe and device.presets.has_safe
+        ]
+        for job in reversed(safe_jobs):
+            self._jobs.add_urgent(job)
+        self.line.wake()
+        await asyncio.wait([self.task], timeout=STOP_TIMEOUT)
+        self.task.cancel()
+        await asyncio.wait([self.task])
+        for job in safe_jobs:
+            if not job.outcome.done() or job.error:
+                self._log.error("outputs could not be driven to their safe values", device=job.device.plan.name)
+        if self._housekeeping is not None:
+            self._housekeeping.cancel()
+        for device in self.devices.values():
+            device.retire()
+
+    async def _run(self) -> None:
+        while not self._stopping.is_set() or (self._jobs and self._port_error is None):
+            try:
+                await self.line.open()
+                self._port_opened()
+                await self.line.run(self._program())
+            except PortError as error:
+                self._port_failed(error)
+            finally:
+                await self.line.close()  # at once, or a USB adapter comes back under another name
+            if self._port_error is not None:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(REOPEN_INTERVAL):
+                        await self._stopping.wait()
+
+    def _port_opened(self) -> None:
+        if self._port_error is not None:
+            self._log.info("port is open again", port=self.line.settings.port)
+        self._port_error = None
+        for device in self.devices.values():
+            if device.health is Health.PORT_CLOSED:
+                self._probes.add_newcomer(device)
+            elif device.health is Health.OFFLINE:
+                self._probes.hurry(device, self._clock())
+
+    def _port_failed(self, error: PortError) -> None:
+        if str(error) != str(self._port_error):
+            self._log.error(str(error))
+        self._port_error = error
+        for device in self.devices.values():
+            device.lose(error)
+
+    def _program(self) -> Program[None]:
+        while not self._stopping.is_set() or self._jobs:
+            now, exchanges = self._clock(), self.line.exchanges
+            polls_are_due = self._schedule.has_due(now) and not self._stopping.is_set()
+            if not self._stopping.is_set() and (device := self._probes.take(now)):
+                yield from self._probe(device)
+                if self._seems_hung():
+                    return
+            elif job := self._jobs.take(now, polls_are_due=polls_are_due):
+                yield from self._give_turn(job)
+                self._jobs.job_took(self._clock() - now)
+            elif polls_are_due:
+                yield from self._poll()
+                self._jobs.poll_took(self._clock() - now)
+            else:
+                yield Idle(self._next_due())
+                continue
+            if self.line.exchanges == exchanges:
+                yield Idle(now + BREATHER)
+
+    def _next_due(self) -> float | None:
+        sources = (self._jobs,) if self._stopping.is_set() else (self._jobs, self._schedule, self._probes)
+        return min((due for source in sources if (due := source.next_due()) is not None), default=None)
+
+    def _poll(self) -> Program[None]:
+        polls = [self._schedule.take()]
+        poller = polls[0].owner
+        if (more := poller.channel.driver.reads_per_turn - 1) and polls[0].tags:
+            polls += self._schedule.take_more(poller, more)
+        return poller.run(polls)
+
+    def _probe(self, device: Device) -> Program[None]:
+        started, was_offline = self._clock(), device.health is Health.OFFLINE
+        has_neighbours = any(other.health is Health.ONLINE for other in self.devices.values())
+        yield from device.connect(self._probes.timeout_for(device, has_neighbours=has_neighbours))
+        if device.health is Health.ONLINE:
+            self._probes.remove(device)
+        elif was_offline:
+            self._probes.failed(device, started, self._clock(), has_neighbours=has_neighbours)
+
+    def _seems_hung(self) -> bool:
+        silent_for = self._clock() - self.line.last_heard
+        all_offline = all(device.health is Health.OFFLINE or device.is_broadcast for device in self.devices.values())
+        return self.line.can_hang and silent_for > HUNG_AFTER and all_offline
+
+    def _give_turn(self, job: Job) -> Program[None]:
+        device = job.device
+        if device.health is not Health.ONLINE:
+            job.abandon(Offline(f"{device.plan.name} is not online"))
+            return
+        try:
+            pause = yield from job.turn()
+        except BridgeError as error:
+            job.fail(error)
+            pause, cause = None, error.__cause__ if isinstance(error, OutcomeUnknown) else error
+            if isinstance(cause, Offline | DriverBug):
+                device.lose(cause)
+        except GeneratorExit:
+            job.abandon(Offline("the line was stopped in the middle of it"))
+            raise
+        if pause is None:
+            if job.started:
+                self._doubt_after(job)
+        elif device.retired or (self._stopping.is_set() and not isinstance(job, SafeJob)):
+            job.abandon(Offline(f"{device.plan.name} is being stopped or reconfigured"))
+        else:
+            self._jobs.pause(job, self._clock() + pause)
+
+    def _doubt_after(self, job: Job) -> None:
+        """A command can change any value of its device, and a broadcast any of every device."""
+        if job.device.is_broadcast:
+            for device in self.devices.values():
+                device.poller.doubt_what_is_read_once()
+        elif not isinstance(job, WriteJob):
+            job.device.poller.doubt_what_is_read_once()
+
+    def _lost(self, device: Device) -> None:
+        self._probes.remove(device)
+        if device.health is Health.OFFLINE and not device.retired:
+            self._probes.add(device, self._clock())
+        try:
+            device.require_reachable()
+        except BridgeError as reason:
+            self._jobs.abandon(lambda job: job.device is device, reason)
+
+    def _tripped(self, device: Device) -> None:
+        if device.health is Health.ONLINE and device.presets.has_safe:
+            self._jobs.add_urgent(SafeJob(device, lambda: device.watchdog.tripped))
+            self.line.wake()
+
+    def _keep_house(self) -> None:
+        if self._housekeeping is not None:
+            self._housekeeping.cancel()
+        now = self._clock()
+        polls = [poll for device in self.devices.values() for poll in device.poller.polls.values()]
+        next_check = max(expire_stale(polls, now, now + HOUSEKEEPING_INTERVAL), now + SHORTEST_HOUSEKEEPING_INTERVAL)
+        self._housekeeping = asyncio.get_running_loop().call_at(next_check, self._keep_house)
+        for device in self.devices.values():
+            device.show_diagnostics()
