@@ -1,0 +1,126 @@
+"""The nodes that a plan gives: Objects/Devices/<device>/<tag or command>."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua import AttributeIds, NodeClass, ObjectIds
+
+from bridge.mapping.plan import DEVICES_FOLDER, CommandPlan, Parameter, Plan, TagPlan
+from bridge.model import CommandState, ValueType, integer
+from bridge.opcua import types
+from bridge.opcua.nodes import NAMESPACE_INDEX, Node, node_id, standard
+
+READABLE = ua.AccessLevel.CurrentRead.mask
+WRITABLE = ua.AccessLevel.CurrentWrite.mask
+STATE_TYPE = integer(min(CommandState), max(CommandState))
+
+
+def lay_out(plan: Plan) -> Iterator[Node]:
+    folder = node_id(DEVICES_FOLDER)
+    yield _object(DEVICES_FOLDER, standard(ObjectIds.ObjectsFolder), ObjectIds.FolderType, "")
+    for device in plan.devices.values():
+        yield _object(device.name, folder, ObjectIds.BaseObjectType, device.description or device.driver.title)
+        for tag in device.tags:
+            yield from _tag(tag)
+        for command in device.commands:
+            yield from _command(command)
+
+
+def _object(name: str, parent: ua.NodeId, type_definition: int, description: str) -> Node:
+    attributes = {AttributeIds.EventNotifier: 0}
+    return Node(
+        node_id(name),
+        parent,
+        ObjectIds.Organizes,
+        _ours(name),
+        NodeClass.Object,
+        type_definition,
+        description,
+        attributes,
+    )
+
+
+def _tag(tag: TagPlan) -> Iterator[Node]:
+    limits = tag.limits
+    is_analog = limits.is_number and (bool(limits.unit) or limits.minimum is not None or limits.maximum is not None)
+    yield Node(
+        node_id(tag.id),
+        node_id(tag.device),
+        ObjectIds.HasComponent,
+        _ours(tag.name),
+        NodeClass.Variable,
+        ObjectIds.AnalogItemType if is_analog else ObjectIds.BaseDataVariableType,
+        tag.description,
+        _variable(types.data_type(tag.type), tag.type.elements is not None, tag.writable, sampling=tag.poll or 0.0),
+    )
+    if is_analog:
+        yield _property(tag.id, "EURange", ObjectIds.Range, types.eu_range(limits))
+        if limits.unit:
+            yield _property(tag.id, "EngineeringUnits", ObjectIds.EUInformation, types.engineering_units(limits.unit))
+
+
+def _command(command: CommandPlan) -> Iterator[Node]:
+    method = node_id(command.id)
+    executable = {AttributeIds.Executable: True, AttributeIds.UserExecutable: True}
+    yield Node(
+        method, node_id(command.device), ObjectIds.HasComponent, _ours(command.name), NodeClass.Method, None,
+        command.description, executable,
+    )  # fmt: skip
+    for name, parameters in (("InputArguments", command.open_args), ("OutputArguments", command.results)):
+        if parameters:
+            yield _property(command.id, name, ObjectIds.Argument, _arguments(parameters))
+    yield Node(
+        node_id(command.state_id), method, ObjectIds.HasProperty, _ours("state"), NodeClass.Variable,
+        ObjectIds.PropertyType, "0 idle, 1 busy, 2 done, 3 failed", _variable(types.data_type(STATE_TYPE)),
+    )  # fmt: skip
+
+
+def _property(owner: str, name: str, data_type: int, value: Any) -> Node:
+    return Node(
+        node_id(f"{owner}.{name}"),
+        node_id(owner),
+        ObjectIds.HasProperty,
+        ua.QualifiedName(ua.String(name)),
+        NodeClass.Variable,
+        ObjectIds.PropertyType,
+        attributes=_variable(standard(data_type), is_array=isinstance(value, list)),
+        constant=ua.Variant(value, ua.VariantType.ExtensionObject),
+    )
+
+
+def _variable(
+    data_type: ua.NodeId, is_array: bool = False, writable: bool = False, sampling: float = 0.0
+) -> dict[AttributeIds, Any]:
+    access = READABLE | (WRITABLE if writable else 0)
+    return {
+        AttributeIds.DataType: data_type,
+        AttributeIds.ValueRank: ua.ValueRank.OneDimension if is_array else ua.ValueRank.Scalar,
+        AttributeIds.ArrayDimensions: [0] if is_array else None,
+        AttributeIds.AccessLevel: access,
+        AttributeIds.UserAccessLevel: access,
+        AttributeIds.MinimumSamplingInterval: sampling * 1000.0,
+        AttributeIds.Historizing: False,
+    }
+
+
+def _arguments(parameters: Sequence[Parameter]) -> list[ua.Argument]:
+    return [
+        ua.Argument(
+            Name=ua.String(parameter.name),
+            DataType=types.data_type(parameter.type),
+            ValueRank=ua.Int32(types.value_rank(parameter.type)),
+            ArrayDimensions=[] if parameter.type.elements is None else [ua.UInt32(0)],
+            Description=ua.LocalizedText(_describe(parameter.description, parameter.type)),
+        )
+        for parameter in parameters
+    ]
+
+
+def _describe(description: str, value_type: ValueType) -> str:
+    detail = value_type.describe_range() or value_type.unit
+    return f"{description} ({detail})".lstrip() if detail else description
+
+
+def _ours(name: str) -> ua.QualifiedName:
+    return ua.QualifiedName(ua.String(name), ua.UInt16(NAMESPACE_INDEX))

@@ -1,0 +1,62 @@
+"""Keeps the address space in step with the engine."""
+
+import asyncio
+from datetime import UTC, datetime
+
+from asyncua import ua
+
+from bridge.engine.readings import Batch
+from bridge.engine.remote import RemoteEngine
+from bridge.mapping.plan import CommandPlan, OpcUaPlan, Plan, TagPlan
+from bridge.opcua import types
+from bridge.opcua.layout import STATE_TYPE, lay_out
+from bridge.opcua.nodes import Nodes, node_id
+
+
+class Mirror:
+    def __init__(self, engine: RemoteEngine, nodes: Nodes) -> None:
+        self.engine = engine
+        self.tags: dict[ua.NodeId, TagPlan] = {}
+        self.commands: dict[ua.NodeId, CommandPlan] = {}
+        self._nodes = nodes
+        self._plan: Plan | None = None
+        self._variables: dict[str, tuple[ua.NodeId, ua.VariantType]] = {}
+        self._applying = asyncio.Lock()
+
+    @property
+    def settings(self) -> OpcUaPlan:
+        assert self._plan is not None
+        assert self._plan.opcua is not None
+        return self._plan.opcua
+
+    async def follow(self) -> None:
+        has_mail = asyncio.Event()
+        self.engine.watch(has_mail.set)
+        while await has_mail.wait():
+            has_mail.clear()
+            await self.catch_up()
+
+    async def catch_up(self) -> None:
+        async with self._applying:
+            for update in self.engine.take():
+                if isinstance(update, Plan):
+                    await self._adopt(update)
+                else:
+                    await self._show(update)
+
+    async def _adopt(self, plan: Plan) -> None:
+        if plan is self._plan:
+            return
+        self._plan = plan
+        self.tags = {node_id(tag.id): tag for tag in plan.tags()}
+        self.commands = {node_id(command.id): command for command in plan.commands()}
+        self._variables = {tag.id: (node, types.variant_type(tag.type)) for node, tag in self.tags.items()}
+        for command in plan.commands():
+            self._variables[command.state_id] = node_id(command.state_id), types.variant_type(STATE_TYPE)
+        await self._nodes.replace(lay_out(plan))
+
+    async def _show(self, batch: Batch) -> None:
+        now = datetime.now(UTC)
+        for name, reading in batch:
+            if (variable := self._variables.get(name)) is not None:
+                await self._nodes.show(variable[0], types.to_data_value(reading, variable[1], now))

@@ -1,0 +1,159 @@
+"""Puts nodes into asyncua's address space directly.
+
+Its own AddNodes compares each new node with all its siblings, which for 10,000 in one folder takes 91 s.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from asyncua import ua
+from asyncua.server.address_space import AddressSpace, AttributeValue, NodeData
+from asyncua.ua import AttributeIds, ObjectIds, VariantType
+
+from bridge.opcua.codes import status
+
+NAMESPACE = "urn:fieldbridge"
+NAMESPACE_INDEX = 2
+
+_ATTRIBUTE_TYPES = {
+    AttributeIds.NodeId: VariantType.NodeId,
+    AttributeIds.NodeClass: VariantType.Int32,
+    AttributeIds.BrowseName: VariantType.QualifiedName,
+    AttributeIds.DisplayName: VariantType.LocalizedText,
+    AttributeIds.Description: VariantType.LocalizedText,
+    AttributeIds.WriteMask: VariantType.UInt32,
+    AttributeIds.UserWriteMask: VariantType.UInt32,
+    AttributeIds.EventNotifier: VariantType.Byte,
+    AttributeIds.DataType: VariantType.NodeId,
+    AttributeIds.ValueRank: VariantType.Int32,
+    AttributeIds.ArrayDimensions: VariantType.UInt32,
+    AttributeIds.AccessLevel: VariantType.Byte,
+    AttributeIds.UserAccessLevel: VariantType.Byte,
+    AttributeIds.MinimumSamplingInterval: VariantType.Double,
+    AttributeIds.Historizing: VariantType.Boolean,
+    AttributeIds.Executable: VariantType.Boolean,
+    AttributeIds.UserExecutable: VariantType.Boolean,
+}
+
+
+def node_id(name: str) -> ua.NodeId:
+    return ua.NodeId(ua.String(name), ua.Int16(NAMESPACE_INDEX))
+
+
+@cache
+def standard(number: int) -> ua.NodeId:
+    return ua.NodeId(ua.Int32(number))
+
+
+@dataclass
+class Node:
+    id: ua.NodeId
+    parent: ua.NodeId
+    reference: int
+    name: ua.QualifiedName
+    node_class: ua.NodeClass
+    type_definition: int | None = None
+    description: str = ""
+    attributes: dict[AttributeIds, Any] = field(default_factory=dict)
+    constant: ua.Variant | None = None
+    """The value of a property that never changes."""
+
+
+class Nodes:
+    def __init__(self, space: AddressSpace) -> None:
+        self._space = space
+        self._ours: set[ua.NodeId] = set()
+        # Values of removed nodes that clients still monitor, in case a later reload brings the nodes back.
+        self._orphans: dict[ua.NodeId, AttributeValue] = {}
+
+    async def replace(self, nodes: Iterable[Node]) -> None:
+        """Make these the only nodes of our namespace, parents first. Monitored items on those that stay live on."""
+        earlier, self._ours = self._ours, set()
+        objects = self._space[standard(ObjectIds.ObjectsFolder)]
+        objects.references = [reference for reference in objects.references if reference.NodeId not in earlier]
+        for node in nodes:
+            self._put(node)
+        self._orphans = {key: value for key, value in self._orphans.items() if value.datachange_callbacks}
+        for gone in earlier - self._ours:
+            if (value := self._space[gone].attributes.get(AttributeIds.Value)) and value.datachange_callbacks:
+                await self.show(gone, ua.DataValue(StatusCode=status(ua.StatusCodes.BadNodeIdUnknown)))
+                self._orphans[gone] = value
+            del self._space[gone]
+
+    async def show(self, node: ua.NodeId, value: ua.DataValue) -> None:
+        attribute = self._space[node].attributes[AttributeIds.Value]
+        attribute.value = value
+        for handle, notify in list(attribute.datachange_callbacks.items()):
+            await notify(handle, value)
+
+    def _put(self, node: Node) -> None:
+        data = self._space.get(node.id) or NodeData(node.id)
+        label = ua.LocalizedText(node.name.Name)
+        values = {
+            AttributeIds.NodeId: node.id,
+            AttributeIds.NodeClass: node.node_class,
+            AttributeIds.BrowseName: node.name,
+            AttributeIds.DisplayName: label,
+            AttributeIds.Description: ua.LocalizedText(node.description or None),
+            AttributeIds.WriteMask: 0,
+            AttributeIds.UserWriteMask: 0,
+            **node.attributes,
+        }
+        earlier, data.attributes, data.references = data.attributes, {}, []
+        for attribute, value in values.items():
+            data.attributes[attribute] = earlier.get(attribute) or AttributeValue(_NO_VALUE)
+            data.attributes[attribute].value = _attribute_value(attribute, value)
+        if node.node_class is ua.NodeClass.Variable:
+            kept = earlier.get(AttributeIds.Value) or self._orphans.pop(node.id, None) or AttributeValue(_NO_VALUE)
+            data.attributes[AttributeIds.Value] = kept
+            if node.constant is not None:
+                kept.value = ua.DataValue(node.constant)
+        self._space[node.id] = data
+        self._ours.add(node.id)
+        self._link(node, data)
+
+    def _link(self, node: Node, data: NodeData) -> None:
+        if node.type_definition is not None:
+            definition = self._space[standard(node.type_definition)]
+            data.references.append(_reference(ObjectIds.HasTypeDefinition, definition, forward=True))
+        parent = self._space[node.parent]
+        data.references.append(_reference(node.reference, parent, forward=False))
+        parent.references.append(_reference(node.reference, data, forward=True))
+
+
+_NO_VALUE = ua.DataValue(StatusCode=status(ua.StatusCodes.BadWaitingForInitialData))
+
+
+def _attribute_value(attribute: AttributeIds, value: Any) -> ua.DataValue:
+    if isinstance(value, int | float) or attribute is AttributeIds.DataType:
+        return _shared_value(attribute, value)
+    is_array = attribute is AttributeIds.ArrayDimensions
+    return ua.DataValue(ua.Variant(value, _ATTRIBUTE_TYPES[attribute], is_array=is_array))
+
+
+@cache
+def _shared_value(attribute: AttributeIds, value: Any) -> ua.DataValue:
+    return ua.DataValue(ua.Variant(value, _ATTRIBUTE_TYPES[attribute]))
+
+
+def _reference(kind: int, target: NodeData, *, forward: bool) -> ua.ReferenceDescription:
+    def attribute(which: AttributeIds) -> Any:
+        return target.attributes[which].value.Value.Value  # type: ignore[union-attr]
+
+    has_definition = attribute(AttributeIds.NodeClass) in (ua.NodeClass.Object, ua.NodeClass.Variable)
+    definitions = (
+        ref.NodeId for ref in target.references if ref.ReferenceTypeId == standard(ObjectIds.HasTypeDefinition)
+    )
+    reference: Any = ua.ReferenceDescription(
+        ReferenceTypeId=standard(kind),
+        IsForward=forward,
+        NodeId=target.nodeid,
+        BrowseName=attribute(AttributeIds.BrowseName),
+        DisplayName=attribute(AttributeIds.DisplayName),
+        NodeClass=attribute(AttributeIds.NodeClass),
+    )
+    if has_definition:
+        reference.TypeDefinition = next(definitions, reference.TypeDefinition)
+    return reference  # type: ignore[no-any-return]
