@@ -1,0 +1,56 @@
+"""The log goes to standard error: readable on a terminal, one JSON object a line otherwise."""
+
+import logging
+import sys
+from enum import StrEnum
+from typing import Annotated, Any
+
+import structlog
+import typer
+
+from bridge.cli.output import printable
+
+
+class Level(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+LevelOption = Annotated[Level, typer.Option(help="The least that is logged.", case_sensitive=False)]
+
+
+def start_logging(level: Level) -> None:
+    on_terminal = sys.stderr.isatty()
+    stamped: list[Any] = [
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper("%H:%M:%S" if on_terminal else "iso", utc=not on_terminal),
+        structlog.processors.format_exc_info,  # plain text: a traceback with its variables could show a password
+    ]
+    for_people: list[Any] = [_without_controls, structlog.dev.ConsoleRenderer(sort_keys=False, pad_event_to=0)]
+    rendered = for_people if on_terminal else [structlog.processors.JSONRenderer()]
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(
+            processors=[structlog.stdlib.ProcessorFormatter.remove_processors_meta, *rendered],
+            foreign_pre_chain=stamped,
+        )
+    )
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    # asyncua logs each mistake of a client as an error of its own, and at times the values in a request.
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    logging.getLogger("bridge").setLevel(level.upper())
+    structlog.configure(
+        processors=[structlog.stdlib.filter_by_level, *stamped, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+    )
+
+
+def _without_controls(_logger: object, _method: str, event: dict[str, Any]) -> dict[str, Any]:
+    def on_one_line(text: str) -> str:
+        return printable(text).replace("\n", "\\n")
+
+    return {
+        key: on_one_line(item) if isinstance(item, str) and key != "exception" else item for key, item in event.items()
+    }

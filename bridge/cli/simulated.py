@@ -1,0 +1,51 @@
+"""Puts simulators behind a plan's lines."""
+
+from dataclasses import replace
+
+from bridge.driver import Port
+from bridge.line.settings import LineSettings
+from bridge.mapping.plan import DevicePlan, Plan
+from bridge.model import BadSetting
+from bridge.simulation.bus import Bus
+from bridge.simulation.live import SimulatedPort
+
+
+class SimulatedPlant:
+    def __init__(self) -> None:
+        self.buses: dict[str, Bus] = {}
+        self._devices: dict[str, DevicePlan] = {}
+
+    def equip(self, plan: Plan) -> Plan:
+        """Returns the plan to run. A device that was there before keeps its simulator, as a real one would."""
+        stations = {name: station for bus in self.buses.values() for name, station in bus.stations.items()}
+        buses = {}
+        for line in plan.lines.values():
+            bus = self.buses.get(line.name)
+            if bus is None or (bus.framing, bus.echo) != (line.framing, line.echo):
+                bus = Bus(line.framing, echo=line.echo)
+            bus.stations = {}
+            for device in plan.devices_on(line.name):
+                known = self._devices.get(device.name)
+                if (
+                    device.name in stations
+                    and known
+                    and (known.driver, known.settings) == (device.driver, device.settings)
+                ):
+                    bus.stations[device.name] = stations[device.name]
+                else:
+                    attach_simulator(bus, device)
+            buses[line.name] = bus
+        self.buses, self._devices = buses, dict(plan.devices)
+        # What is written to a simulator must never be restored to the real device.
+        return replace(plan, state_dir=None)
+
+    def make_port(self, line: LineSettings) -> Port:
+        return SimulatedPort(self.buses[line.name], line.framing.baud)
+
+
+def attach_simulator(bus: Bus, device: DevicePlan) -> None:
+    driver = device.driver(device.settings)
+    if (simulator := driver.simulator()) is not None:
+        bus.attach(device.name, simulator)
+    elif not driver.broadcast:
+        raise BadSetting(f"the {device.family} driver has no simulator; take {device.name} out of the mapping")

@@ -1,0 +1,34 @@
+"""The parts of docs/ that come from the code. `make docs` rewrites them; a test fails if they are out of date."""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+from bridge.cli.catalogue import as_markdown, listings
+from bridge.driver.registry import find_driver
+from bridge.mapping.schema import json_schema
+
+DOCS = Path(__file__).parents[1] / "docs"
+_TABLES = re.compile(r"(<!-- generated: fieldbridge points (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def generated_files():
+    return [DOCS / "mapping.schema.json", *sorted((DOCS / "devices").glob("*.md"))]
+
+
+def current_text(path):
+    if path.suffix == ".json":
+        return json.dumps(json_schema(), indent=2) + "\n"
+    text, found = _TABLES.subn(_tables, path.read_text(encoding="utf-8"))
+    assert found, f"{path} has no generated tables"
+    return text
+
+
+def _tables(marker):
+    return marker[1] + "\n\n".join(map(as_markdown, listings(find_driver(marker[2])))) + "\n" + marker[3]
+
+
+if __name__ == "__main__":
+    for file in [Path(name) for name in sys.argv[1:]] or generated_files():
+        file.write_text(current_text(file), encoding="utf-8")
