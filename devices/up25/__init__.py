@@ -1,0 +1,1 @@
+"""grifo µP25, ALB E25 and ALB S25."""
