@@ -59,6 +59,7 @@ class Up25Driver(Driver):
         else:
             self._link = MasterSlave(self.framing(), self._name, self._forget_outputs)
             self.reads_per_turn = min(MOST_READS_PER_TURN, settings.baud // BAUD_PER_READ)
+        self._link.confirms_every_read = settings.options["confirm_reads"]
         self._configured: Configuration | None = None
         self._configuration_answers: dict[Query, bytes] = {}
         self._timed_pins: set[Pin] = set()  # a timer may still be running on these

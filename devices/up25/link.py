@@ -26,6 +26,7 @@ class Link(ABC):
     def __init__(self, framing: Framing) -> None:
         self.signature: bytes | None = None
         """The answers to `F` and `M`, once a fence has learnt them."""
+        self.confirms_every_read = False
         self._tail_time = TAIL_BYTES * framing.byte_time + TAIL_TIME
         self._proof = LAST_MESSAGE
         self._previous = b""
@@ -41,7 +42,12 @@ class Link(ABC):
     def ask(self, queries: Sequence[Query]) -> Conversation[list[bytes]]:
         """With no queries, it still proves that the unit is there."""
         answers = yield from self._ask(queries or [self._proof])
+        self._in_doubt |= self.confirms_every_read
         yield from self._settle_doubt()
+        for place, query in enumerate(queries):
+            if self._resembles_proof(query, answers[place]):
+                (answers[place],) = yield from self._ask([query])
+                yield from self._settle_doubt()
         return answers[: len(queries)]
 
     def tell(self, commands: Sequence[bytes], takes: float = 0.0) -> Conversation[None]:
@@ -76,6 +82,11 @@ class Link(ABC):
                 return signature
             earlier = signature
         raise Garbled("the unit gives another configuration each time; check the baud rate and look for noise")
+
+    def _resembles_proof(self, query: Query, answer: bytes) -> bool:
+        """The proof is the likeliest stray. If the true answer was lost as well, nothing is left over to show it."""
+        is_short_value = query != LAST_MESSAGE and LAST_MESSAGE.nibbles <= query.nibbles < DIRECTIONS.nibbles
+        return is_short_value and protocol.from_nibbles(answer[: LAST_MESSAGE.nibbles]) in self._proof.allowed
 
     def _refuse_nack(self, answer: bytes) -> None:
         # From a unit known to be in RUN mode it is more likely noise, and worth another try.

@@ -107,6 +107,12 @@ ADDRESS = Parameter(
 
 OPTIONS = (
     Parameter(
+        "confirm_reads",
+        BIT,
+        "On a noisy line: check for left-over bytes after every read, at about a third of the speed",
+        default=False,
+    ),
+    Parameter(
         "stop_timers",
         BIT,
         "When P0 is written, also set or clear each of its unknown outputs, to stop a wave begun before connecting",
