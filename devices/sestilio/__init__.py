@@ -1,0 +1,1 @@
+"""Officina Turini SESTILIO, an analog and digital interface board."""
