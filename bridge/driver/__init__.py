@@ -1,6 +1,6 @@
 """The contract that a device family implements. See docs/adding-a-family.md."""
 
-from bridge.driver.base import Driver, Settings, Uncertain
+from bridge.driver.base import Driver, Output, Settings, Uncertain
 from bridge.driver.port import Framing, Port, PortFactory, Receiver
 from bridge.driver.simulator import Simulator, Speech
 from bridge.driver.steps import Conversation, Exchange, Parsed, Parser, Pause, Quiet, SetBaud
@@ -14,6 +14,7 @@ __all__ = [
     "Driver",
     "Exchange",
     "Framing",
+    "Output",
     "Parameter",
     "Parsed",
     "Parser",

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from bridge.driver.port import Framing, PortFactory
 from bridge.driver.simulator import Simulator
@@ -27,6 +27,16 @@ class Uncertain(NamedTuple):
     """From `Driver.extract`: the device answered, but doubts the value."""
 
     value: Value | None
+
+
+class Output(NamedTuple):
+    """Something in the device that a write changes: all of it, or one bit."""
+
+    name: str
+    bit: int | None = None
+
+    def overlaps(self, other: "Output") -> bool:
+        return self.name == other.name and (self.bit == other.bit or None in (self.bit, other.bit))
 
 
 class Driver(ABC):
@@ -68,6 +78,9 @@ class Driver(ABC):
         self.settings = settings
         self.outputs: dict[str, Value] = {}
         """What each write-only point is known to hold, by name. The engine serves these."""
+
+    def inherit(self, earlier: Self) -> None:  # noqa: B027
+        """Called on a new instance. Take over only doubts, such as a controller that may still be running."""
 
     def framing(self) -> Framing:
         """What the device needs of its line, unless the mapping says otherwise."""
@@ -118,6 +131,10 @@ class Driver(ABC):
         """The point's value, or None for an output that nobody has set yet. Raising Refused spoils only it."""
         value: Value = reply
         return value
+
+    def output_of(self, point: Point) -> Output:
+        """Override it where two points drive one output, so that neither can undo the other's `safe` value."""
+        return Output(point.name)
 
     def check_write(self, point: Point, value: Value) -> None:  # noqa: B027
         """Raise OutOfRange for a value that the point's type allows but the protocol cannot carry."""

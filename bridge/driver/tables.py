@@ -115,6 +115,8 @@ class CommandSpec:
     results: tuple[Parameter, ...] = ()
     code: Any = None
     """Whatever the driver wants to know about the row, such as its command code."""
+    changes_points: bool = False
+    """It can change values that are otherwise steady, so the device's tags are read afresh, however slow their poll."""
     shell_only: bool = False
     """For commissioning: a mapping may not offer it."""
     options: Mapping[str, Value] = field(default_factory=dict)

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import structlog
 
+from bridge.engine.health_news import HealthNews
 from bridge.engine.poller import Poller
 from bridge.engine.presets import Presets
 from bridge.engine.readings import Readings
@@ -19,7 +20,7 @@ from bridge.line.line import Line
 from bridge.line.steps import Program
 from bridge.mapping import own_points
 from bridge.mapping.plan import DevicePlan
-from bridge.model import BridgeError, DriverBug, LineFault, Offline, OutOfRange, PortError, Quality, Refused, Value
+from bridge.model import BridgeError, LineFault, Offline, OutOfRange, PortError, Quality, Refused, Value
 
 log = structlog.get_logger()
 
@@ -52,17 +53,18 @@ class Device:
         self.health = Health.CONNECTING
         self.retired = False
         self.channel = Channel(surroundings.line, plan.driver(plan.settings))
-        self.poller = Poller(self.channel, surroundings.schedule, self.lose)
+        self.poller = Poller(self.channel, surroundings.schedule, self._polled)
         self.watchdog = Watchdog(self._watchdog_changed)
         self.tags: dict[str, Tag] = {}
         self._around = surroundings
         self._log = log.bind(device=plan.name)
         self._trouble = ""
-        self._cause: type[BridgeError] | None = None
+        self._news = HealthNews(plan.name, surroundings.line.clock)
         # While it has outputs to inherit, `initial` is not written: a reload moves nothing.
         self._inherited_outputs: dict[str, Value] | None = None
         if predecessor is not None:
             self.watchdog.take_over(predecessor.watchdog)
+            self.channel.driver.inherit(predecessor.channel.driver)
             was_online = predecessor.health is Health.ONLINE
             self._inherited_outputs = (
                 predecessor.channel.driver.outputs if was_online else predecessor._inherited_outputs
@@ -105,7 +107,8 @@ class Device:
     def connect(self, timeout: float | None = None) -> Program[None]:
         """Look for the device, and set it up afresh if it answers. One that was offline gets a single try."""
         channel = self.channel
-        channel.driver = self.plan.driver(self.plan.settings)
+        earlier, channel.driver = channel.driver, self.plan.driver(self.plan.settings)
+        channel.driver.inherit(earlier)
         channel.fall_out_of_step()
         try:
             if self.health is Health.OFFLINE and channel.needs_fence:
@@ -120,8 +123,8 @@ class Device:
             self.lose(error)
             return
         if not self.retired:
-            self.health, self._cause, self._inherited_outputs = Health.ONLINE, None, None
-            self._log.info("device is online", **({"identity": identity} if identity else {}))
+            self.health, self._inherited_outputs = Health.ONLINE, None
+            self._news.online(identity)
             self.poller.start()
             self.show_outputs()
             self.show_diagnostics()
@@ -133,7 +136,7 @@ class Device:
         if self.retired:
             return
         self._trouble = self.channel.statistics.last_error = str(error)
-        self._tell_once(error)
+        self._news.offline(error)
         health = Health.PORT_CLOSED if isinstance(error, PortError) else Health.OFFLINE
         if health is not self.health:
             self.health, self._inherited_outputs = health, None
@@ -158,7 +161,7 @@ class Device:
             taken = yield from write_point(self.poller, tag, wanted, may_start)
         finally:
             self.show_outputs()
-        self.presets.remember(tag.plan.point.name, taken)
+        self.presets.remember(tag.plan, taken)
 
     def write_presets(self, *, initial: bool, safe: bool) -> Program[None]:
         """One output that fails does not keep the others from theirs. Raises LineFault if one is in doubt."""
@@ -174,9 +177,9 @@ class Device:
             raise doubt
 
     def show_outputs(self) -> None:
-        outputs = self.channel.driver.outputs if self.health is Health.ONLINE else {}
+        self._outputs_shown = dict(self.channel.driver.outputs) if self.health is Health.ONLINE else {}
         for tag in self._write_only:
-            tag.show(*tag.interpret(outputs.get(tag.plan.point.name)))
+            tag.show(*tag.interpret(self._outputs_shown.get(tag.plan.point.name)))
 
     def show_diagnostics(self) -> None:
         statistics = self.channel.statistics
@@ -192,16 +195,11 @@ class Device:
             if (value := values.get(tag.plan.point.spec)) is not None:
                 tag.show(tag.from_point(value))
 
-    def _tell_once(self, error: BridgeError) -> None:
-        # Silence, damage and the like are one piece of news: they all mean that the device does not answer.
-        cause = type(error) if isinstance(error, DriverBug | Refused | PortError) else Offline
-        if cause is self._cause:
-            return
-        self._cause = cause
-        if cause is DriverBug:
-            self._log.error("device is offline, because its driver has a bug", exc_info=error.__cause__)
-        elif cause is not PortError:  # the line tells that, once for all its devices
-            self._log.warning("device is offline", reason=str(error))
+    def _polled(self, loss: BridgeError | None) -> None:
+        if loss is not None:
+            self.lose(loss)
+        elif self._outputs_shown != self.channel.driver.outputs:  # a driver may learn that the device has restarted
+            self.show_outputs()
 
     def _watchdog_changed(self) -> None:
         if self.watchdog.tripped:

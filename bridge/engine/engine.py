@@ -64,6 +64,14 @@ class Engine:
         await asyncio.gather(*(worker.stop(safe=safe) for worker in self._workers.values()))
         await self._last_outputs.close()
 
+    def require_reachable(self, device_name: str) -> None:
+        """Raises the reason if the device is known not to be."""
+        self._locate(device_name)[1].require_reachable()
+
+    def trouble_with(self, tag_id: str) -> str:
+        tag = self._tag(tag_id)
+        return tag.trouble if tag else ""
+
     def check_write(self, tag_id: str, value: Value | Change, origin: Origin) -> None:
         """Raise what `write` would raise without asking the device."""
         with self._auditing_refusal(tag_id, value, origin):

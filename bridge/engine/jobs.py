@@ -10,6 +10,7 @@ import structlog
 
 from bridge.driver import Arguments, CommandSpec, Conversation, Pause
 from bridge.engine.device import Device
+from bridge.engine.poller import Poller
 from bridge.engine.tags import Change, Tag
 from bridge.line.channel import Command
 from bridge.line.steps import Program
@@ -43,6 +44,9 @@ class Job(ABC):
         if isinstance(outcome, BridgeError):
             raise outcome
         return outcome
+
+    def cast_doubt(self, poller: Poller) -> None:  # noqa: B027
+        """Have what it may have changed read again."""
 
     def fail(self, error: BridgeError) -> None:
         self._end(error)
@@ -78,6 +82,10 @@ class WriteJob(Job):
         yield from self.device.write(self._tag, self._wanted, self._start)
         self._end({})
 
+    def cast_doubt(self, poller: Poller) -> None:
+        if self.device.is_broadcast:
+            poller.doubt(self._tag.plan.point)
+
     def _start(self) -> None:
         if self._tag.retired:
             raise Expired("the tag was changed by a reload before the write could start")
@@ -108,6 +116,10 @@ class CommandJob(Job):
         if step.progress is not None:
             self._on_progress(step.progress)
         return step.seconds
+
+    def cast_doubt(self, poller: Poller) -> None:
+        if self._spec.changes_points:
+            poller.doubt()
 
     def abandon(self, reason: BridgeError) -> None:
         self._command.conversation.close()

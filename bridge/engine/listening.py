@@ -14,8 +14,8 @@ __all__ = ["is_among", "listen_on", "peer_address", "watch_for_dead_peer"]
 _BACKLOG = 256
 
 
-def listen_on(endpoint: Endpoint, server: str) -> socket.socket:
-    """`server` is the mapping's key for it. Raises CannotStart, saying what to do."""
+def listen_on(endpoint: Endpoint, setting: str) -> socket.socket:
+    """`setting` is where the user gave the address. Raises CannotStart, saying what to do."""
     try:
         host = "127.0.0.1" if endpoint.host.lower() == "localhost" else endpoint.host
         family, _, _, _, address = socket.getaddrinfo(host, endpoint.port, type=socket.SOCK_STREAM)[0]
@@ -23,13 +23,13 @@ def listen_on(endpoint: Endpoint, server: str) -> socket.socket:
         return socket.create_server(address, family=family, backlog=_BACKLOG, dualstack_ipv6=both_families)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
-            advice = f"the port is in use; stop the program that has it, or change {server}.listen"
+            advice = f"the port is in use; stop the program that has it, or choose another with {setting}"
         elif error.errno == errno.EACCES:
             advice = "no permission; choose a port above 1023, or grant the capability CAP_NET_BIND_SERVICE"
         elif error.errno == errno.EADDRNOTAVAIL or isinstance(error, socket.gaierror):
-            advice = f"this machine has no such address; change {server}.listen, to 0.0.0.0 for all of them"
+            advice = f"this machine has no such address; choose one with {setting}, or 0.0.0.0 for all"
         else:
-            advice = f"{error.strerror}; check {server}.listen"
+            advice = f"{error.strerror}; check {setting}"
         raise CannotStart(f"cannot listen on {endpoint}: {advice}") from error
 
 

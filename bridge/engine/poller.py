@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import structlog
 
-from bridge.driver import Conversation, Driver
+from bridge.driver import Access, Conversation, Driver, Point
 from bridge.engine.schedule import Poll, Schedule
 from bridge.engine.tags import Outcome, Tag
 from bridge.line.channel import Channel
@@ -23,7 +23,7 @@ PRESENCE_PERIOD = 1.0
 # A point that the device lacks, or ignores, is asked for less often, so that it cannot crowd out the rest.
 REST_AFTER_REFUSAL = 2.0
 REST_PER_SECOND_WASTED, LONGEST_REST = 8, 4.0
-# After a write that may or may not have been taken, a value is read again within this time.
+# A value that may have changed, as by a write whose reply was lost, is read again within this time.
 DOUBT_LASTS = 1.0
 
 DevicePoll: TypeAlias = Poll["Poller"]
@@ -53,11 +53,14 @@ def group_by_request(driver: Driver, device: DevicePlan) -> dict[Hashable, Group
 
 
 class Poller:
-    def __init__(self, channel: Channel, schedule: Schedule["Poller"], on_lost: Callable[[BridgeError], None]) -> None:
+    def __init__(
+        self, channel: Channel, schedule: Schedule["Poller"], on_polled: Callable[[BridgeError | None], None]
+    ) -> None:
+        """`on_polled` is called after each turn, with the reason if it has shown the device to be lost."""
         self.channel = channel
         self.polls: dict[Hashable, DevicePoll] = {}
         self._schedule = schedule
-        self._on_lost = on_lost
+        self._on_polled = on_polled
         self._clock = channel.line.clock
         self._running = False
 
@@ -91,7 +94,8 @@ class Poller:
             else:
                 yield from self._read(polls)
         except (Offline, DriverBug) as error:
-            self._on_lost(error)
+            self._on_polled(error)
+            return
         except PortError:
             raise
         except BridgeError as error:
@@ -99,6 +103,7 @@ class Poller:
         else:
             for poll in polls:
                 poll.cost = (self._clock() - started) / len(polls)
+        self._on_polled(None)
         for poll in polls:
             if self._running and self._is_current(poll):
                 self._schedule.again(poll, self._clock(), rest)
@@ -120,20 +125,22 @@ class Poller:
         except BridgeError:
             for outdated in poll.tags:
                 outdated.go_stale()
-            self.doubt(tag)
+            self.doubt(tag.plan.point)
 
-    def doubt(self, tag: Tag) -> None:
-        poll = self._poll_of(tag)
-        if poll is not None and (poll.period is None or poll.due > self._clock() + DOUBT_LASTS):
-            self._start(poll)
-
-    def doubt_what_is_read_once(self) -> None:
-        for poll in self.polls.values():
-            if poll.period is None and poll.ticket is None:
+    def doubt(self, point: Point | None = None) -> None:
+        """The point, or without one every point, may have changed. Read it now, unless it soon will be anyway."""
+        if point is not None and point.spec.access is Access.WRITE:
+            return
+        polls = self.polls.values() if point is None else [self.polls.get(self.channel.driver.request_for(point))]
+        for poll in polls:
+            if poll is not None and poll.tags and (poll.period is None or poll.due > self._clock() + DOUBT_LASTS):
                 self._start(poll)
 
     def _start(self, poll: DevicePoll) -> None:
-        if self._running:
+        if self._running and poll.request is PRESENCE:
+            poll.due = self._clock()
+            self._schedule.again(poll, poll.due)  # the device has only just answered
+        elif self._running:
             self._schedule.start(poll, self._clock())
 
     def _is_current(self, poll: DevicePoll) -> bool:
@@ -185,6 +192,7 @@ class Poller:
             quality = Quality.NO_ANSWER
         else:
             quality = Quality.NO_SUCH_POINT if isinstance(error, NoSuchPoint) else Quality.REFUSED
+        tag.trouble = str(error)
         if not tag.retired and tag.reading.quality is not quality:
             self.channel.statistics.last_error = f"{tag.plan.point_name}: {error}"
             log.warning("tag cannot be read", tag=tag.plan.id, reason=str(error))

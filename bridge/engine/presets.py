@@ -1,75 +1,81 @@
 """The values that the bridge writes of its own accord: `initial` and `safe`."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import structlog
 
+from bridge.driver import Output
 from bridge.engine.state_file import StateFile
-from bridge.engine.tags import Change, Tag, apply
+from bridge.engine.tags import Change, Tag
 from bridge.mapping.plan import DevicePlan, TagPlan
-from bridge.model import OutOfRange, Value, WrongType
+from bridge.model import Kind, OutOfRange, Quality, Value, WrongType
 
 log = structlog.get_logger()
+
+
+class Preset(NamedTuple):
+    tag: Tag
+    wanted: Value | Change
 
 
 class Presets:
     def __init__(self, device: DevicePlan, tags: Iterable[Tag], last_outputs: StateFile) -> None:
         self._device = device
         self._last_outputs = last_outputs
-        # Whole values come before their bits, so that a bit's own preset wins.
-        ordered = sorted(tags, key=lambda tag: tag.plan.bit is not None)
-        self._initial = [tag for tag in ordered if tag.plan.initial is not None or tag.plan.restores_last]
-        self._safe = [tag for tag in ordered if tag.plan.safe is not None]
+        preset = [tag for tag in tags if tag.plan.has_initial or tag.plan.safe is not None]
+        # Whole outputs come before their bits, so that a bit's own preset wins.
+        preset.sort(key=lambda tag: tag.plan.output.bit is not None)
+        self._initial = [tag for tag in preset if tag.plan.has_initial]
+        self._safe = [tag for tag in preset if tag.plan.safe is not None]
 
     @property
     def has_safe(self) -> bool:
         return bool(self._safe)
 
-    def writes(self, *, initial: bool, safe: bool) -> list[tuple[Tag, Value | Change]]:
-        """One write a point, so that an output never passes through its initial value on the way to safe."""
-        wanted = [(tag, self._initial_of(tag)) for tag in self._initial if initial]
-        wanted += [(tag, tag.plan.safe) for tag in self._safe if safe]
-        writes: dict[str, tuple[Tag, Value | Change]] = {}
-        for tag, value in wanted:
-            if value is not None:
-                earlier = writes.get(tag.plan.point.name)
-                writes[tag.plan.point.name] = tag, _then(earlier and earlier[1], tag.to_point(value))
+    def writes(self, *, initial: bool, safe: bool) -> list[Preset]:
+        """Merged so that an output never passes through its initial value on the way to its safe one."""
+        values = [(tag, self._initial_of(tag)) for tag in self._initial if initial]
+        values += [(tag, tag.plan.safe) for tag in self._safe if safe]
+        writes: dict[Output, Preset] = {}
+        for tag, value in values:
+            if value is None:
+                continue
+            output = tag.plan.output
+            whole = writes.get(Output(output.name))
+            if output.bit is None:
+                writes = {other: preset for other, preset in writes.items() if other.name != output.name}
+            elif whole is not None and whole.tag.plan.point.spec.type.kind is Kind.INTEGER:
+                word: Any = whole.wanted
+                writes[Output(output.name)] = Preset(whole.tag, word & ~(1 << output.bit) | bool(value) << output.bit)
+                continue
+            writes[output] = Preset(tag, tag.to_point(value))
         return list(writes.values())
 
     def is_held_safe(self, tag: TagPlan) -> bool:
-        """Whether writing `tag` could undo a safe value, be it through another tag on the same point."""
-        return any(
-            safe.plan.point.name == tag.point.name and (None in (safe.plan.bit, tag.bit) or safe.plan.bit == tag.bit)
-            for safe in self._safe
-        )
+        """Whether writing `tag` could undo a safe value, be it through another name for the same output."""
+        return any(safe.plan.output.overlaps(tag.output) for safe in self._safe)
 
-    def remember(self, point_name: str, value: Value) -> None:
-        """A point has taken `value`. It is kept in the point's own units, which no change of scale alters."""
-        if any(tag.plan.restores_last and tag.plan.point.name == point_name for tag in self._initial):
-            self._last_outputs.put(self._key(point_name), list(value) if isinstance(value, tuple) else value)
+    def remember(self, written: TagPlan, taken: Value) -> None:
+        """Keep what `initial: last` is to restore, in the point's own units, which no change of scale alters."""
+        for tag in self._initial:
+            if tag.plan.restores_last and tag.plan.output.overlaps(written.output):
+                read_back = tag.answer if not tag.retired and tag.reading.quality is Quality.GOOD else None
+                value = taken if tag.plan.point.name == written.point.name else read_back
+                self._last_outputs.put(self._key(tag.plan), list(value) if isinstance(value, tuple) else value)
 
     def _initial_of(self, tag: Tag) -> Value | None:
         if not tag.plan.restores_last:
             return tag.plan.initial
-        last = self._last_outputs.get(self._key(tag.plan.point.name))
+        last = self._last_outputs.get(self._key(tag.plan))
         if last is None:
             return None
         try:
             return tag.plan.limits.check(tag.from_point(tag.plan.point.spec.type.check(last)))
         except (OutOfRange, WrongType) as error:
-            log.warning(f"the last value is not restored: {error}", tag=tag.plan.id)
+            log.warning("the last value is not restored", tag=tag.plan.id, reason=str(error))
             return None
 
-    def _key(self, point_name: str) -> str:
+    def _key(self, tag: TagPlan) -> str:
         # With the address in the key, a name that is given to another device does not inherit its outputs.
-        device = self._device
-        return f"{device.name}/{device.family}/{device.settings.address}/{point_name}"
-
-
-def _then(first: Any, second: Value | Change) -> Value | Change:
-    if first is None or not callable(second):
-        return second
-    if callable(first):
-        return lambda present: apply(second, first(present))
-    return second(first)
+        return f"{self._device.name}/{self._device.family}/{self._device.settings.address}/{tag.point.name}"

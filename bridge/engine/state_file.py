@@ -40,14 +40,14 @@ class StateFile:
         self._unsaved = True
         self._start_saving()
 
-    async def saved(self) -> None:
-        """Wait until the file is up to date, or that has failed."""
+    async def saved(self, patience: float) -> None:
+        """Wait until the file is up to date, or that has failed, or `patience` seconds have passed."""
         self._start_saving()
         if self._saver is not None:
-            await asyncio.shield(self._saver)
+            await asyncio.wait([self._saver], timeout=patience)
 
     async def close(self) -> None:
-        await self.saved()
+        await self.saved(RETRY_INTERVAL)
         if self._retry is not None:
             self._retry.cancel()
 

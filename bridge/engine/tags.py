@@ -20,6 +20,10 @@ class Tag:
         self.plan = plan
         self.retired = False
         """A reload has replaced it, and what it learns from now on must not be served under its name."""
+        self.answer: Value | None = None
+        """The point's latest value, before scaling."""
+        self.trouble = ""
+        """Why the device, though it was there, last gave no value for it."""
         self._readings = readings
 
     @property
@@ -32,6 +36,7 @@ class Tag:
             return None, Quality.UNKNOWN
         if isinstance(answer, Uncertain):
             return None if answer.value is None else self.from_point(answer.value), Quality.UNCERTAIN
+        self.answer = answer
         return self.from_point(answer), Quality.GOOD
 
     def answered(self, outcome: Outcome, *, exact: bool = False) -> None:

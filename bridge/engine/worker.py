@@ -10,7 +10,7 @@ from bridge.driver import Port
 from bridge.engine.device import Device, Health, Surroundings
 from bridge.engine.freshness import expire_stale
 from bridge.engine.job_queue import JobQueue
-from bridge.engine.jobs import Job, SafeJob, WriteJob
+from bridge.engine.jobs import Job, SafeJob
 from bridge.engine.poller import Poller
 from bridge.engine.probes import Probes
 from bridge.engine.readings import Readings
@@ -185,7 +185,7 @@ class LineWorker:
         return self.line.can_hang and silent_for > HUNG_AFTER and all_offline
 
     def _give_turn(self, job: Job) -> Program[None]:
-        device = job.device
+        device, is_first_turn = job.device, not job.started
         if device.health is not Health.ONLINE:
             job.abandon(Offline(f"{device.plan.name} is not online"))
             return
@@ -199,21 +199,19 @@ class LineWorker:
         except GeneratorExit:
             job.abandon(Offline("the line was stopped in the middle of it"))
             raise
+        if job.started and (is_first_turn or pause is None):
+            self._doubt_after(job)
         if pause is None:
-            if job.started:
-                self._doubt_after(job)
-        elif device.retired or (self._stopping.is_set() and not isinstance(job, SafeJob)):
+            return
+        if device.retired or (self._stopping.is_set() and not isinstance(job, SafeJob)):
             job.abandon(Offline(f"{device.plan.name} is being stopped or reconfigured"))
         else:
             self._jobs.pause(job, self._clock() + pause)
 
     def _doubt_after(self, job: Job) -> None:
-        """A command can change any value of its device, and a broadcast any of every device."""
-        if job.device.is_broadcast:
-            for device in self.devices.values():
-                device.poller.doubt_what_is_read_once()
-        elif not isinstance(job, WriteJob):
-            job.device.poller.doubt_what_is_read_once()
+        """A broadcast is read back from each device that may have heard it."""
+        for device in self.devices.values() if job.device.is_broadcast else [job.device]:
+            job.cast_doubt(device.poller)
 
     def _lost(self, device: Device) -> None:
         self._probes.remove(device)

@@ -7,7 +7,7 @@ from bridge.driver import Conversation
 from bridge.engine.poller import Extracted, Poller
 from bridge.engine.tags import Change, Tag
 from bridge.line.steps import Program
-from bridge.model import LineFault, Refused, Value, WrongState
+from bridge.model import LineFault, Quality, Refused, Value, WrongState
 
 
 def write_point(poller: Poller, tag: Tag, wanted: Value | Change, may_start: Callable[[], None]) -> Program[Value]:
@@ -15,10 +15,19 @@ def write_point(poller: Poller, tag: Tag, wanted: Value | Change, may_start: Cal
     try:
         value, already_read = yield from poller.channel.repeatable(partial(_writing, poller, tag, wanted, may_start))
     except (LineFault, Refused):
-        poller.doubt(tag)
+        poller.doubt(tag.plan.point)
         raise
     yield from poller.read_back(tag, already_read)
+    _require_bit_followed(tag, value)
     return poller.channel.driver.outputs.get(tag.plan.point.name, value)
+
+
+def _require_bit_followed(tag: Tag, word: Value) -> None:
+    """The driver was given a whole word, so it could not tell that the one bit that mattered is an input."""
+    if tag.plan.bit is None or not tag.plan.readable or tag.retired:
+        return
+    if tag.reading.quality is Quality.GOOD and tag.reading.value != tag.from_point(word):
+        raise Refused(f"{tag.plan.point_name} did not follow the write; check that it is an output")
 
 
 def _writing(

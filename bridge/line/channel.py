@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 # Earlier fences that got no reply were probably lost, but may be merely late. This many are allowed for.
 MOST_LATE_FENCES = 8
+# More than that come in a rush, as a backlog clears, so a spell of silence shows that they have passed.
+LONGEST_DRAIN = 0.25
 # After damage the device may still be talking, and a request would collide with it.
 SETTLING_BYTES, SETTLING_TIME = 4, 0.02
 MOST_SURPLUS_KEPT = 2048
@@ -81,7 +83,7 @@ class Channel:
             self._old_fences -= 1
         outstanding = min(self._new_fences - 1, MOST_LATE_FENCES)
         if outstanding or self._surplus:
-            quiet = self.line.settings.timeout if outstanding else self._settling_time()
+            quiet = min(self.line.settings.timeout, LONGEST_DRAIN) if outstanding else self._settling_time()
             yield from self._guarded(self._wait(quiet))
         self._old_fences, self._new_fences = outstanding, 0
         self._out_of_step, self._disturbances_seen, self._surplus = False, self.line.disturbances, b""
@@ -92,6 +94,10 @@ class Channel:
         Raises Offline if in the end not even the fence is answered.
         """
         return self._retrying(lambda: self._converse(start), retries)
+
+    def identify(self) -> Program[str]:
+        """One try, with no fence before it. Raises LineFault if the device does not answer."""
+        return self._guarded(self._converse(self.driver.identify, fencing=True))
 
     def check_presence(self) -> Program[None]:
         """Raises Offline if the device does not answer."""

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import structlog
 
-from bridge.driver import Parsed, Port, Quiet
+from bridge.driver import Exchange, Parsed, Port, Quiet
 from bridge.line.doubles import DoubleWatch
 from bridge.line.settings import LineSettings
 from bridge.line.steps import Answer, Ask, Idle, LineStep, Program
@@ -191,12 +191,15 @@ class Line:
             if exchange.parse is None:
                 return Parsed(None, 0, 0)
         elif not self.settings.echo and not self._warned_of_echo:
-            self._look_for_echo(exchange.request, flight.received)
+            self._look_for_echo(exchange, flight.received)
         return exchange.parse(flight.received) if exchange.parse and flight.received else None
 
-    def _look_for_echo(self, request: bytes, received: bytes) -> None:
-        # A single byte may come back because the device echoes; then the adapter's echo is a second one.
-        if received.startswith(request if len(request) > 1 else request * 2):
+    def _look_for_echo(self, exchange: Exchange[Any], received: bytes) -> None:
+        # A single byte may come back because the device echoes it, and data may follow that looks the same.
+        # So then it takes a second copy, where no data is due.
+        is_single = len(exchange.request) == 1
+        could_be_data = is_single and exchange.reply_size > 1 and self.exchanges > 1
+        if received.startswith(exchange.request * (2 if is_single else 1)) and not could_be_data:
             self._warned_of_echo = True
             log.warning("the adapter hears its own transmission; set `echo: true`", line=self.settings.name)
 

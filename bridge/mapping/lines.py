@@ -10,6 +10,9 @@ from bridge.mapping.reader import Reader
 from bridge.mapping.schema import LineKeys
 from bridge.model import BadSetting
 
+BUS_BAUD = 115_200
+"""A driver's own kind of port need not be serial. Its timeouts are worked out as if it ran at this rate."""
+
 
 @dataclass
 class LineDraft:
@@ -23,7 +26,7 @@ class LineDraft:
     _addresses: dict[object, str] = field(default_factory=dict)
 
     def baud_for(self, family: str, driver: type[Driver]) -> int | None:
-        baud = self.keys.baud or driver.default_baud
+        baud = self.keys.baud or (BUS_BAUD if scheme_of(self.keys.port) in driver.ports else driver.default_baud)
         if baud is None and "baud" not in self.section:
             self.reader.complain(self.section, "baud", f"'baud' is missing; add the rate that the {family} is set to")
         elif baud is not None and driver.bauds and baud not in driver.bauds:

@@ -7,7 +7,7 @@ from ipaddress import IPv4Network, IPv6Network, ip_address
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
-from bridge.driver import CommandSpec, Driver, Point, Settings
+from bridge.driver import CommandSpec, Driver, Output, Point, Settings
 from bridge.driver import Parameter as Parameter
 from bridge.line.settings import LineSettings
 from bridge.mapping.bindings import Binding, Place
@@ -81,6 +81,8 @@ class TagPlan:
     limits: ValueType
     """What may be written: `type`, narrowed by `min` and `max`."""
     bit: int | None = None
+    drives: Output | None = None
+    """What the driver says that the point drives, if it was asked."""
     scale: Scale | None = None
     readable: bool = True
     """The device can be asked for it. False for write-only outputs and for the bridge's own points."""
@@ -101,6 +103,15 @@ class TagPlan:
     @property
     def point_name(self) -> str:
         return self.point.name if self.bit is None else f"{self.point.name}.{self.bit}"
+
+    @property
+    def output(self) -> Output:
+        whole = self.drives or Output(self.point.name)
+        return whole if self.bit is None else Output(whole.name, self.bit)
+
+    @property
+    def has_initial(self) -> bool:
+        return self.initial is not None or self.restores_last
 
     def means_the_same_as(self, other: "TagPlan") -> bool:
         """Whether a reading of one is a true reading of the other."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from bridge.driver import Access, Driver, Point, PointSpec
+from bridge.driver import Access, Driver, Output, Point, PointSpec
 from bridge.driver.lookup import find_point
 from bridge.driver.tables import complete
 from bridge.mapping.document import Section
@@ -40,7 +40,7 @@ class TagReader:
     def read_all(self, device: Section) -> list[TagPlan]:
         tags = [(self._read(name, section), section) for name, section in self.reader.named(device, "tags")]
         plans = [tag for tag, _ in tags if tag is not None]
-        presets = {tag.point for tag in plans if tag.bit is None and (tag.initial is not None or tag.restores_last)}
+        presets = {tag.point for tag in plans if tag.bit is None and tag.has_initial}
         for tag, section in tags:
             if tag is not None and _needs_whole_byte(tag) and tag.point not in presets:
                 self.reader.complain(
@@ -83,6 +83,7 @@ class TagReader:
             value_type,
             self._limits(section, keys, value_type),
             bit=bit,
+            drives=None if is_own or self.driver is None else self.driver.output_of(point),
             scale=scale,
             readable=access is not Access.WRITE and not is_own,
             writable=keys.write,
@@ -148,20 +149,17 @@ class TagReader:
         return tag
 
     def _check_presets_agree(self, tags: list[tuple[TagPlan, Section]]) -> None:
-        setters: dict[tuple[str, str, int | None], str] = {}
+        setters: dict[tuple[str, Output], str] = {}
         for tag, section in tags:
             for key in ("initial", "safe"):
-                if (
-                    key in section
-                    and (other := setters.setdefault((key, tag.point.name, tag.bit), tag.name)) != tag.name
-                ):
+                if key in section and (other := setters.setdefault((key, tag.output), tag.name)) != tag.name:
                     self.reader.complain(
                         section, key, f"tag {other!r} already gives {tag.point_name} its {key}; keep one"
                     )
 
 
 def _needs_whole_byte(tag: TagPlan) -> bool:
-    is_set = tag.writable or tag.initial is not None or tag.restores_last or tag.safe is not None
+    is_set = tag.writable or tag.has_initial or tag.safe is not None
     return is_set and tag.bit is not None and not tag.readable and tag.point.spec not in OWN_POINTS
 
 

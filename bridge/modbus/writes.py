@@ -16,6 +16,8 @@ from bridge.modbus.image import Cell, Image
 from bridge.model import BridgeError, Expired, Forbidden, NotWritable, Value
 
 ALL_BITS = 0xFFFF
+# The command may be a stop, which a slow disk must not hold up.
+LONGEST_WAIT_FOR_DISK = 0.05
 
 
 class Write(NamedTuple):
@@ -82,7 +84,8 @@ class Writer:
             if part in tag_writes:
                 await self.engine.write(tag_writes[part], part.value(), origin)
             elif isinstance(part.cell, TriggerCell) and self._latch(part.cell, part):
-                await self.triggers.saved()  # or a crash just now would let the next cyclic write fire it again
+                # Or a crash just now would let the next cyclic write fire it again.
+                await self.triggers.saved(LONGEST_WAIT_FOR_DISK)
                 await self.engine.commands.call(part.cell.command.id, arguments[part], origin, patience=0)
             else:
                 continue

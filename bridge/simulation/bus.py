@@ -34,7 +34,7 @@ class Bus:
         self.framing = framing
         self.stations: dict[str, Station] = {}
         self.piece_size = UART_FIFO
-        self._paced = paced
+        self.paced = paced
         self.echo = echo
         self._master_talks_until = 0.0
         self._to_devices: deque[_Character] = deque(maxlen=MOST_BYTES_IN_FLIGHT)
@@ -83,7 +83,7 @@ class Bus:
 
     @property
     def _byte_time(self) -> float:
-        return self.framing.byte_time if self._paced else 0.0
+        return self.framing.byte_time if self.paced else 0.0
 
     def _deliver(self, station: Station, character: _Character) -> None:
         simulator = station.simulator

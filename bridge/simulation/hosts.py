@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import socket
 import struct
 import sys
 from collections.abc import AsyncIterator, Iterator
@@ -58,7 +59,7 @@ def _baud_of(master: int) -> int | None:
 
 
 @asynccontextmanager
-async def on_socket(bus: Bus, host: str = "127.0.0.1", port: int = 0) -> AsyncIterator[str]:
+async def on_socket(bus: Bus, listener: socket.socket) -> AsyncIterator[str]:
     """Yields the `socket://` address. A line has one master, so a new connection replaces the one before."""
     master: asyncio.Transport | None = None
 
@@ -77,9 +78,10 @@ async def on_socket(bus: Bus, host: str = "127.0.0.1", port: int = 0) -> AsyncIt
             master.write(data)
 
     live = LiveBus(bus, deliver)
-    server = await asyncio.get_running_loop().create_server(Connection, host, port)
+    server = await asyncio.get_running_loop().create_server(Connection, sock=listener)
+    host, port = listener.getsockname()[:2]
     try:
-        yield f"socket://{f'[{host}]' if ':' in host else host}:{server.sockets[0].getsockname()[1]}"
+        yield f"socket://{f'[{host}]' if ':' in host else host}:{port}"
     finally:
         live.stop()
         server.close()

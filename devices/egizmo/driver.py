@@ -3,7 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bridge.driver import Access, Arguments, CommandSpec, Conversation, Driver, Framing, Point, Settings, Simulator
+from bridge.driver import (
+    Access,
+    Arguments,
+    CommandSpec,
+    Conversation,
+    Driver,
+    Framing,
+    Output,
+    Point,
+    Settings,
+    Simulator,
+)
 from bridge.model import FixedPoint, LineFault, Refused, Value
 from devices.egizmo import link, protocol
 from devices.egizmo.generator import PulseGenerator
@@ -84,6 +95,11 @@ class EgizmoDriver(Driver):
             return bool(reply & _bits_of(point))
         # Group 3 has four ports, and the manual does not say what its other bits hold.
         return reply & 0x0F if point.spec.code is Form.GROUP and point.number == protocol.INPUT_GROUP else reply
+
+    def output_of(self, point: Point) -> Output:
+        if point.spec.code is Form.PORT:
+            return Output(f"group{_group_of(point)}", point.number % PORTS_A_GROUP)
+        return Output(point.name)
 
     def write(self, point: Point, value: Any) -> Conversation[int | None]:
         if self.access(point) is Access.READ:

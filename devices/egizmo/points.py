@@ -46,10 +46,10 @@ POINTS = (
 COMMANDS = (
     CommandSpec("clear_counter", "Set a counter to 0",
                 args=(Parameter("counter", one_of(*protocol.COUNTERS), "Which one; 99 is the encoder's"),),
-                code=Letter.CLEAR_COUNTER),
+                code=Letter.CLEAR_COUNTER, changes_points=True),
     CommandSpec("clear_edges", "Clear an edge memory",
                 args=(Parameter("group", integer(protocol.EDGE_GROUPS[0], protocol.EDGE_GROUPS[-1]), "Which one"),),
-                code=Letter.WRITE_GROUP),
+                code=Letter.WRITE_GROUP, changes_points=True),
     CommandSpec("set_pulse_rate", "Set the pulse generator's rate",
                 args=(_RATE,), results=(_RATE_SET,), code=Letter.SET_RATE),
     CommandSpec("set_pulse_steps", "Set after how many pulses the generator stops",

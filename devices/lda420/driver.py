@@ -10,6 +10,7 @@ from bridge.driver import (
     Conversation,
     Driver,
     Exchange,
+    Output,
     Point,
     PortFactory,
     Quiet,
@@ -89,6 +90,9 @@ class Lda420Driver(Driver):
                 return bool(reply & LEDS[point.number])
             case Form.TENTHS:
                 return reply / 10
+
+    def output_of(self, point: Point) -> Output:
+        return Output(point.name.removesuffix("_raw"))
 
     def write(self, point: Point, value: Any) -> Conversation[int]:
         source: Source = point.spec.code

@@ -45,7 +45,7 @@ POINTS = (
 )
 
 COMMANDS = (
-    CommandSpec("all_to_minimum", "Set every output to 4 mA", code=Code.ALL_TO_MINIMUM),
+    CommandSpec("all_to_minimum", "Set every output to 4 mA", code=Code.ALL_TO_MINIMUM, changes_points=True),
     CommandSpec("set_name", "Store a new GNET name in the board's EEPROM",
                 args=(Parameter("name", _NAME, "The board's address from now on"),),
                 code=Code.SET_NAME, shell_only=True),

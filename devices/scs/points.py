@@ -106,18 +106,27 @@ _CALIBRATIONS = (
 
 COMMANDS = (
     CommandSpec("save", "Save the settings to EEPROM", code="EESV"),
-    CommandSpec("restore", "Restore the settings from EEPROM", code="EERD"),
-    CommandSpec("restore_defaults", "Restore the factory settings", code="EPDF"),
-    CommandSpec("calibrate_current_offset", "Calibrate the current offset", code="FIOF"),
-    CommandSpec("calibrate_encoder_offset", "Calibrate the offset of the encoder inputs", code="FEOF"),
-    CommandSpec("calibrate_resolver_offset", "Calibrate the offset of the resolver inputs", code="FROF"),
+    CommandSpec("restore", "Restore the settings from EEPROM", code="EERD", changes_points=True),
+    CommandSpec("restore_defaults", "Restore the factory settings", code="EPDF", changes_points=True),
+    CommandSpec("calibrate_current_offset", "Calibrate the current offset", code="FIOF", changes_points=True),
+    CommandSpec(
+        "calibrate_encoder_offset", "Calibrate the offset of the encoder inputs", code="FEOF", changes_points=True
+    ),
+    CommandSpec(
+        "calibrate_resolver_offset", "Calibrate the offset of the resolver inputs", code="FROF", changes_points=True
+    ),
     *(
-        CommandSpec(f"calibrate_{name}_{kind}", f"Calibrate the {quantity} of {inputs}", code=f"F{letter}{suffix}")
+        CommandSpec(
+            f"calibrate_{name}_{kind}",
+            f"Calibrate the {quantity} of {inputs}",
+            code=f"F{letter}{suffix}",
+            changes_points=True,
+        )
         for suffix, kind, quantity in _CALIBRATIONS
         for letter, name, inputs in _ANALOG_INPUTS
     ),
-    CommandSpec("self_tune", "Tune the current loop", code="FSTU"),
-    CommandSpec("center_resolver", "Centre the resolver", code="FRES"),
+    CommandSpec("self_tune", "Tune the current loop", code="FSTU", changes_points=True),
+    CommandSpec("center_resolver", "Centre the resolver", code="FRES", changes_points=True),
     CommandSpec("reset_alarms", "Reset the alarms", code="RSTA"),
     CommandSpec("start_homing", "Start homing", code="ZGOH"),
     CommandSpec("stop_homing", "Stop homing", code="ZSTH"),

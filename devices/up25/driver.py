@@ -10,6 +10,7 @@ from bridge.driver import (
     Conversation,
     Driver,
     Framing,
+    Output,
     Pause,
     Point,
     Quiet,
@@ -124,6 +125,10 @@ class Up25Driver(Driver):
         if reply is None:
             raise WrongState(_EEPROM_BUSY)
         return reads.value_of(point, reply, self._configuration, self.outputs)
+
+    def output_of(self, point: Point) -> Output:
+        port, dot, bit = point.name.partition(".")
+        return Output(port, int(bit) if dot else None)
 
     def check_write(self, point: Point, value: Any) -> None:
         if point.spec.code is Form.MESSAGE:

@@ -86,12 +86,18 @@ def _setup_command(name: str, description: str, args: tuple[Parameter, ...] = ()
 
 
 COMMANDS = (
-    CommandSpec("reset", "Put every output and the counter to 0, and stop all timed outputs"),
-    CommandSpec("clear_counter", "Put the counter to 0"),
-    CommandSpec("timed_set", "Put an output to 1 for a time, then to 0", args=(*_PIN, _DURATION)),
-    CommandSpec("timed_clear", "Put an output to 0 for a time, then to 1", args=(*_PIN, _DURATION)),
-    CommandSpec("square_wave", "Start a square wave; writing the output stops it", args=(*_PIN, _PERIOD)),
-    CommandSpec("timed_square_wave", "A square wave that ends at 0", args=(*_PIN, _PERIOD, _CHANGES)),
+    CommandSpec("reset", "Put every output and the counter to 0, and stop all timed outputs", changes_points=True),
+    CommandSpec("clear_counter", "Put the counter to 0", changes_points=True),
+    CommandSpec("timed_set", "Put an output to 1 for a time, then to 0", args=(*_PIN, _DURATION), changes_points=True),
+    CommandSpec(
+        "timed_clear", "Put an output to 0 for a time, then to 1", args=(*_PIN, _DURATION), changes_points=True
+    ),
+    CommandSpec(
+        "square_wave", "Start a square wave; writing the output stops it", args=(*_PIN, _PERIOD), changes_points=True
+    ),
+    CommandSpec(
+        "timed_square_wave", "A square wave that ends at 0", args=(*_PIN, _PERIOD, _CHANGES), changes_points=True
+    ),
     _setup_command("setup_show", "SETUP mode: list the settings"),
     _setup_command(
         "setup_change",

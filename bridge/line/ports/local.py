@@ -22,6 +22,8 @@ else:
 
     _SYSTEM_ERRORS = (OSError, ValueError, termios.error)
 
+_CMSPAR = 0o10000000000  # Linux: mark and space parity. An adapter that lacks them clears it in silence.
+
 PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 
 
@@ -55,7 +57,7 @@ class LocalPort(Port, asyncio.Protocol):
 
     def set_baud(self, baud: int) -> bool:
         try:
-            self._serial.baudrate = baud
+            self._set("baudrate", baud)
         except _SYSTEM_ERRORS as error:
             raise PortError(f"{self._settings.port} cannot run at {baud} baud; use another adapter") from error
         return True
@@ -90,9 +92,20 @@ class LocalPort(Port, asyncio.Protocol):
                 port.set_low_latency_mode(True)
         if self._settings.rs485 != "off":
             self._control_direction(sending_level=self._settings.rs485 == "rts_high")
-        # Parity comes last: a pty drops it, and then rejects the next setting that repeats it.
+        # Parity comes last, since on a pty every setting after it would fail.
         if framing.nine_bit or framing.parity != "none":
-            port.parity = serial.PARITY_SPACE if framing.nine_bit else PARITIES[framing.parity]
+            self._set("parity", serial.PARITY_SPACE if framing.nine_bit else PARITIES[framing.parity])
+        if framing.nine_bit and sys.platform == "linux" and not termios.tcgetattr(port.fileno())[2] & _CMSPAR:
+            raise PortError(f"{port.port} cannot send a ninth bit; use a native serial port")
+
+    def _set(self, setting: str, value: object) -> None:
+        try:
+            setattr(self._serial, setting, value)
+        except _SYSTEM_ERRORS as error:
+            # A pty has no parity bit, and rejects a change that asks for nothing else.
+            is_pty = os.path.realpath(self._settings.port).startswith("/dev/pts/")
+            if not (is_pty and error.args[:1] == (errno.EINVAL,)):
+                raise
 
     def _control_direction(self, *, sending_level: bool) -> None:
         try:
@@ -115,10 +128,10 @@ class LocalPort(Port, asyncio.Protocol):
     def _write_marked(self, data: bytes, loop: asyncio.AbstractEventLoop) -> None:
         try:
             self._serial.flush()
-            self._serial.parity = serial.PARITY_MARK
+            self._set("parity", serial.PARITY_MARK)
             self._write_now(data[:1])
             self._serial.flush()  # or the change of parity would catch the byte on its way out
-            self._serial.parity = serial.PARITY_SPACE
+            self._set("parity", serial.PARITY_SPACE)
             self._write_now(data[1:])
         except _SYSTEM_ERRORS as error:
             loop.call_soon_threadsafe(self.connection_lost, error)
