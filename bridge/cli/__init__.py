@@ -6,14 +6,23 @@ from typing import Annotated
 
 import typer
 
-from bridge.cli import check, demo, points, run, schema
+from bridge.cli import call, check, demo, init, points, read, run, scan, schema, simulate, write
 from bridge.cli.output import complain
 from bridge.mapping.problems import MappingError
 from bridge.model import BadSetting, BridgeError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for subcommand in (demo.demo, run.run, check.check, points.points, schema.schema):
-    app.command()(subcommand)
+app.command()(demo.demo)
+app.command()(run.run)
+app.command()(check.check)
+app.command()(points.points)
+app.command()(init.init)
+app.command()(schema.schema)
+app.command()(read.read)
+app.command(context_settings={"ignore_unknown_options": True})(write.write)  # a value may begin with a minus
+app.command()(call.call)
+app.command()(scan.scan)
+app.command()(simulate.simulate)
 
 
 def _show_version(wanted: bool) -> None:

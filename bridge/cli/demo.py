@@ -1,5 +1,4 @@
 import asyncio
-import re
 from dataclasses import replace
 from typing import Annotated
 
@@ -9,10 +8,9 @@ from bridge.cli.logs import Level, LevelOption, start_logging
 from bridge.cli.output import say
 from bridge.cli.service import Addresses, Service
 from bridge.cli.shipped import shipped_mapping
-from bridge.mapping.fields import parse_endpoint
+from bridge.cli.target import parse_address_flag
 from bridge.mapping.loader import load_mapping
 from bridge.mapping.plan import Endpoint, Plan
-from bridge.model import BadSetting, CannotStart, WrongType
 
 _TRY = "# try: "
 """Marks the lines of the demo's mapping that are printed as things to try."""
@@ -32,21 +30,11 @@ def demo(
         assert plan.opcua is not None
         return replace(
             plan,
-            modbus=replace(plan.modbus, listen=_endpoint("--modbus", modbus) or plan.modbus.listen),
-            opcua=replace(plan.opcua, listen=_endpoint("--opcua", opcua) or plan.opcua.listen),
+            modbus=replace(plan.modbus, listen=parse_address_flag("--modbus", modbus) or plan.modbus.listen),
+            opcua=replace(plan.opcua, listen=parse_address_flag("--opcua", opcua) or plan.opcua.listen),
         )
 
-    try:
-        asyncio.run(Service(load, simulate=True).run(_welcome))
-    except CannotStart as error:
-        raise CannotStart(re.sub(r"(\w+)\.listen", r"the address with --\1 HOST:PORT", str(error))) from None
-
-
-def _endpoint(flag: str, typed: str | None) -> Endpoint | None:
-    try:
-        return None if typed is None else parse_endpoint(typed)
-    except WrongType as error:
-        raise BadSetting(f"{flag}: {error}") from None
+    asyncio.run(Service(load, simulate=True, listen_setting="--{server} HOST:PORT").run(_welcome))
 
 
 def _welcome(addresses: Addresses) -> None:

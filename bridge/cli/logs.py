@@ -47,6 +47,12 @@ def start_logging(level: Level) -> None:
     )
 
 
+def log_for_shell(*, verbose: bool) -> None:
+    """A command that reports its own outcome wants only the line's advice about its settings."""
+    start_logging(Level.INFO)
+    logging.getLogger("bridge.engine").setLevel(logging.ERROR if verbose else logging.CRITICAL)
+
+
 def _without_controls(_logger: object, _method: str, event: dict[str, Any]) -> dict[str, Any]:
     def on_one_line(text: str) -> str:
         return printable(text).replace("\n", "\\n")

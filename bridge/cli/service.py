@@ -1,7 +1,6 @@
 """The running bridge: the engine and its servers, from start through reloads to a clean stop."""
 
 import asyncio
-import signal
 import socket
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -9,6 +8,7 @@ from typing import Any
 
 import structlog
 
+from bridge.cli.signals import on_signal
 from bridge.cli.simulated import SimulatedPlant
 from bridge.engine.engine import Engine
 from bridge.engine.listening import listen_on
@@ -25,8 +25,11 @@ Addresses = dict[str, Endpoint]
 
 
 class Service:
-    def __init__(self, load: Callable[[], Plan], *, simulate: bool = False) -> None:
-        """`load` is called now, and again at each reload."""
+    def __init__(
+        self, load: Callable[[], Plan], *, simulate: bool = False, listen_setting: str = "{server}.listen"
+    ) -> None:
+        """`load` is called now, and again at each reload. `listen_setting` is how a user moves a server."""
+        self._listen_setting = listen_setting
         self._load = load
         self._plant = SimulatedPlant() if simulate else None
         self._plan = load()
@@ -35,13 +38,13 @@ class Service:
 
     async def run(self, on_ready: Callable[[Addresses], None] = lambda addresses: None) -> None:
         """Serves until SIGTERM or Ctrl-C."""
-        _on_signal("SIGINT", self._stop.set)
-        _on_signal("SIGTERM", self._stop.set)
-        _on_signal("SIGHUP", self._reload_wanted.set)
+        on_signal("SIGINT", self._stop.set)
+        on_signal("SIGTERM", self._stop.set)
+        on_signal("SIGHUP", self._reload_wanted.set)
         async with AsyncExitStack() as cleanup:
             # Ports are claimed before a device is touched, so a second copy of the bridge disturbs nothing.
             listeners = {
-                server: cleanup.enter_context(listen_on(endpoint, server))
+                server: cleanup.enter_context(listen_on(endpoint, self._listen_setting.format(server=server)))
                 for server, endpoint in _endpoints(self._plan).items()
             }
             addresses = {server: Endpoint(*listener.getsockname()[:2]) for server, listener in listeners.items()}
@@ -106,16 +109,6 @@ class Service:
 def _endpoints(plan: Plan) -> Addresses:
     servers = {"modbus": plan.modbus, "opcua": plan.opcua}
     return {server: settings.listen for server, settings in servers.items() if settings is not None}
-
-
-def _on_signal(name: str, action: Callable[[], None]) -> None:
-    loop, number = asyncio.get_running_loop(), getattr(signal, name, None)
-    if number is None:
-        return
-    try:
-        loop.add_signal_handler(number, action)
-    except NotImplementedError:  # Windows
-        signal.signal(number, lambda *_: loop.call_soon_threadsafe(action))
 
 
 async def _cancel(*tasks: asyncio.Future[Any]) -> None:

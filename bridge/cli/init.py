@@ -1,0 +1,66 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bridge.cli.catalogue import format_value
+from bridge.cli.output import complain, say
+from bridge.cli.shipped import shipped_mapping
+from bridge.driver import Access, Driver
+from bridge.driver.registry import find_driver
+from bridge.model import BadSetting, Kind
+from bridge.simulation.contract import sample
+
+_MOST_STARTER_TAGS = 8
+_BINDINGS = {Kind.BOOL: "uint16", Kind.INTEGER: "int32", Kind.REAL: "float32"}
+
+
+def init(
+    driver: Annotated[str, typer.Argument(help="`fieldbridge points` lists the drivers.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write it to this new file.")] = None,
+) -> None:
+    """Print a commented mapping to start from."""
+    family, shipped = find_driver(driver), shipped_mapping(driver.lower())
+    text = _adapted(shipped, str(output or "plant.yaml")) if shipped.exists() else _from_tables(driver.lower(), family)
+    if output is None:
+        say(text.rstrip())
+        return
+    try:
+        with output.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise BadSetting(f"{output} exists already; choose another name") from None
+    except OSError as error:
+        raise BadSetting(f"cannot write {output} ({error.strerror}); choose another place") from None
+    complain(f"wrote {output}; try it with: fieldbridge run {output} --simulate")
+
+
+def _adapted(shipped: Path, new_name: str) -> str:
+    """Without what holds only inside a checkout."""
+    lines = shipped.read_text(encoding="utf-8").replace(f"mappings/{shipped.name}", new_name).splitlines(keepends=True)
+    return "".join(line for line in lines if "yaml-language-server" not in line).removeprefix("#\n")
+
+
+def _from_tables(name: str, family: type[Driver]) -> str:
+    address = family.scan_addresses[0]
+    options = [f"{option.name}: {format_value(sample(option.type))}" for option in family.options if option.required]
+    lines = [
+        f"# {family.title}. `fieldbridge points {name}` lists all that can be mapped.",
+        "version: 1\n\nmodbus: {listen: 127.0.0.1:5020}\nopcua: {listen: 127.0.0.1:4840}\n",
+        f"lines:\n  line1: {{port: /dev/ttyUSB0, baud: {family.default_baud or next(iter(family.bauds), 9600)}}}\n",
+        f"devices:\n  device1:\n    driver: {name}\n    line: line1",
+        *([] if address is None else [f'    address: "{address}"']),
+        *([f"    options: {{{', '.join(options)}}}"] if options else []),
+        "    tags:",
+    ]
+    simple = [
+        spec
+        for spec in family.points
+        if spec.access is not Access.WRITE and spec.type.kind in _BINDINGS and spec.type.elements is None
+        if not any(arg.required for arg in spec.args)
+    ]
+    for index, spec in enumerate(simple[:_MOST_STARTER_TAGS]):
+        point = spec.name(next(iter(spec.numbers), 0))
+        binding = f"{{input: {2 * index}, type: {_BINDINGS[spec.type.kind]}}}"
+        lines.append(f"      {point.replace('.', '_')}: {{point: {point}, modbus: {binding}}}  # {spec.description}")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,122 @@
+import asyncio
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Annotated, Any
+
+import typer
+
+from bridge.cli import target as flag
+from bridge.cli.logs import log_for_shell
+from bridge.cli.output import complain, progress_bar, show_table
+from bridge.cli.target import Flags, Target, described_by
+from bridge.cli.visit import JsonOption, TraceOption, print_json, print_traffic
+from bridge.driver import Driver
+from bridge.driver.registry import find_driver
+from bridge.line import ports
+from bridge.line.channel import Channel
+from bridge.line.line import Line
+from bridge.model import BadSetting, LineFault, Refused
+
+COMMON_BAUDS = (9600, 19200, 38400, 4800, 57600, 115200, 2400, 1200)
+"""The likeliest first."""
+SCAN_TIMEOUT = "100ms"
+
+
+def scan(
+    driver: Annotated[str, typer.Argument(help="The family to look for.")],
+    port: flag.PortOption = None,
+    bauds: Annotated[list[str] | None, typer.Option("--baud", help="Try only this rate. May be repeated.")] = None,
+    addresses: Annotated[
+        list[str] | None, typer.Option("--address", help="Try only this address, or a run like 1-10. May be repeated.")
+    ] = None,
+    every_rate: Annotated[bool, typer.Option("--every-rate", help="Go on after a rate has found devices.")] = False,
+    options: flag.DeviceOptions = None,
+    line: flag.LineOptions = None,
+    trace: TraceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the addresses and the baud rate of the devices on a line, using reads only."""
+    log_for_shell(verbose=trace)
+    family = find_driver(driver)
+    has_timeout = any(pair.startswith("timeout=") for pair in line or ())
+    flags = Flags(port, options=options, line=[*(line or ()), *([] if has_timeout else [f"timeout={SCAN_TIMEOUT}"])])
+    rates = bauds or [str(baud) for baud in _likely_rates(family)]
+    # A plain terminal server, or a bus, runs at whatever rate it is set to.
+    knows_rate = bool(bauds) or ports.scheme_of(port or "") in ("", "rfc2217")
+    rounds = [
+        _candidates(driver, replace(flags, baud=rate), addresses) for rate in (rates if knows_rate else rates[:1])
+    ]
+    with progress_bar("scanning", hidden=trace) as show_progress:
+        found = asyncio.run(_scan(rounds, show_progress, every_rate=every_rate, trace=trace))
+    found = [device if knows_rate else device | {"baud": None} for device in found]
+    if as_json:
+        print_json(found)
+    elif found:
+        rows = [["-" if cell is None else str(cell) for cell in device.values()] for device in found]
+        show_table(("address", "baud", "identity"), rows)
+    if not found:
+        complain("nothing answered; check the wiring and the power, or allow longer with --line timeout=500ms")
+        raise typer.Exit(1)
+
+
+def _likely_rates(family: type[Driver]) -> list[int]:
+    likeliest = [family.default_baud] if family.default_baud else []
+    ordered = dict.fromkeys([*likeliest, *COMMON_BAUDS, *family.bauds])
+    return [baud for baud in ordered if not family.bauds or baud in family.bauds]
+
+
+def _candidates(driver: str, flags: Flags, typed: Sequence[str] | None) -> list[Target]:
+    if typed:
+        return [described_by(driver, replace(flags, address=address)) for text in typed for address in _run_of(text)]
+    candidates, refusal = [], BadSetting(f"{driver} has no addresses to scan")
+    for address in find_driver(driver).scan_addresses:
+        try:
+            candidates.append(described_by(driver, replace(flags, address=None if address is None else str(address))))
+        except BadSetting as error:  # such as 9-bit addresses through a terminal server
+            refusal = error
+    if not candidates:
+        raise refusal
+    return candidates
+
+
+def _run_of(text: str) -> list[str]:
+    run = re.fullmatch(r"(\d{1,3})-(\d{1,3})", text)
+    return [str(address) for address in range(int(run[1]), int(run[2]) + 1)] if run else [text]
+
+
+async def _scan(
+    rounds: list[list[Target]], show_progress: Callable[[float], None], *, every_rate: bool, trace: bool
+) -> list[dict[str, Any]]:
+    found, tried, total = [], 0, sum(map(len, rounds))
+    for candidates in rounds:
+        for settings, alike in groupby(candidates, lambda candidate: candidate.line):
+            line = Line(settings, ports.make_port)
+            line.tracer = print_traffic if trace else None
+            await line.open()
+            try:
+                for device in (candidate.device for candidate in alike):
+                    if (identity := await _identify(line, device.driver(device.settings))) is not None:
+                        found.append(
+                            {"address": device.settings.address, "baud": settings.framing.baud, "identity": identity}
+                        )
+                    show_progress((tried := tried + 1) / total)
+            finally:
+                await line.close()
+        if found and not every_rate:
+            break
+    return found
+
+
+async def _identify(line: Line, driver: Driver) -> str | None:
+    if driver.broadcast:
+        return None
+    channel = Channel(line, driver)
+    try:
+        await line.run(channel.identify())
+        return await line.run(channel.identify())  # the first answer may have been the address before, answering late
+    except LineFault:
+        return None
+    except Refused as refusal:
+        return str(refusal)

@@ -1,0 +1,14 @@
+import asyncio
+import signal
+from collections.abc import Callable
+
+
+def on_signal(name: str, action: Callable[[], None]) -> None:
+    """Run `action` on the event loop. Nothing happens on a system that has no such signal."""
+    loop, number = asyncio.get_running_loop(), getattr(signal, name, None)
+    if number is None:
+        return
+    try:
+        loop.add_signal_handler(number, action)
+    except NotImplementedError:  # Windows
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(action))

@@ -1,0 +1,56 @@
+import asyncio
+from typing import Annotated, Any
+
+import typer
+
+from bridge.cli import target as flag
+from bridge.cli.output import say
+from bridge.cli.target import Flags, Target, find_target
+from bridge.cli.visit import SHELL, JsonOption, SimulateOption, TraceOption, describe, print_json, visiting, with_units
+from bridge.engine.engine import Engine
+from bridge.mapping.plan import TagPlan
+from bridge.model import BadSetting, OutOfRange, Value, WrongType
+from bridge.model.typed import quoted
+
+
+def write(
+    target: flag.TargetArgument,
+    name: Annotated[str, typer.Argument(help="A point; with a mapping, DEVICE.TAG or DEVICE.POINT.")],
+    value: str,
+    port: flag.PortOption = None,
+    baud: flag.BaudOption = None,
+    address: flag.AddressOption = None,
+    options: flag.DeviceOptions = None,
+    line: flag.LineOptions = None,
+    args: flag.PointArguments = None,
+    trace: TraceOption = False,
+    as_json: JsonOption = False,
+    simulate: SimulateOption = False,
+) -> None:
+    """Write one point of one device, and show what it then holds."""
+    if value.startswith("--"):
+        raise BadSetting(f"there is no option {quoted(value)}; `fieldbridge write --help` lists them")
+    device, (own_name,) = find_target(target, [name], Flags(port, baud, address, options, line, simulate))
+    tag = device.tag(own_name, args, to_write=True)
+    try:
+        wanted = tag.limits.parse(value)
+    except (OutOfRange, WrongType) as error:
+        raise BadSetting(f"{name}: {error}") from None
+    reading = asyncio.run(_write(device, tag, wanted, trace, simulate))
+    if tag.type.secret:
+        reading["value"] = None
+    if as_json:
+        print_json({name: reading})
+    elif reading["quality"] == "good" and not tag.type.secret:
+        say(f"{name} = {with_units(reading['value'], reading['units'])}")
+    else:
+        say(f"{name} was written" + ("" if tag.type.secret else ", but cannot be read back"))
+
+
+async def _write(device: Target, tag: TagPlan, value: Value, trace: bool, simulate: bool) -> dict[str, Any]:
+    def check(engine: Engine) -> None:
+        engine.check_write(tag.id, value, SHELL)
+
+    async with visiting(device.plan([tag]), trace=trace, simulate=simulate, check=check) as engine:
+        await engine.write(tag.id, value, SHELL)
+        return describe(engine, tag)
