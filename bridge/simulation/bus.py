@@ -105,6 +105,20 @@ class Bus:
             start = max(now + spoiled.delay, station.talks_until)
             station.talks_until = start + len(spoiled.data) * self._byte_time
             self._carry_to_master(spoiled.data, start)
+            others = (other for other in self.stations.values() if other is not station)
+            if self.paced and any(other.talks_until > start for other in others):
+                self._mingle(start, station.talks_until)
+
+    def _mingle(self, start: float, end: float) -> None:
+        """Devices that talk at once are heard in the order of their bytes on the wire, not piece after piece."""
+        byte_time, pieces = self._byte_time, []
+        for arrival, order, piece in self._to_master:
+            if start < arrival < end + len(piece) * byte_time:
+                first = arrival - (len(piece) - 1) * byte_time
+                pieces += [(first + place * byte_time, order, bytes([byte])) for place, byte in enumerate(piece)]
+            else:
+                pieces.append((arrival, order, piece))
+        self._to_master = sorted(pieces)
 
     def _carry_to_master(self, data: bytes, start: float) -> None:
         for offset in range(0, len(data), self.piece_size):
