@@ -4,6 +4,8 @@ from typing import Annotated, NamedTuple
 
 import typer
 
+from bridge.access.exposure import exposures
+from bridge.access.identity import load_identity
 from bridge.cli.output import say, show_table
 from bridge.engine.forecast import Forecast, forecast
 from bridge.line.settings import LineSettings
@@ -26,6 +28,8 @@ class Entry(NamedTuple):
 def check(mapping: Annotated[Path, typer.Argument(help="The mapping file.")]) -> None:
     """Validate a mapping, and print its register map and each line's predicted load. Opens no port."""
     plan = load_mapping(mapping)
+    if plan.opcua is not None and plan.opcua.certificate and plan.opcua.private_key:
+        load_identity(plan.opcua.certificate, plan.opcua.private_key)
     if rows := _register_rows(plan):
         show_table(("unit", "address", "ref", "type", "access", "name", "point", "units"), rows)
         say()
@@ -105,6 +109,7 @@ def _describe_load(line: LineSettings, predicted: Forecast | None) -> str:
 
 
 def _warnings(plan: Plan, *, has_bindings: bool) -> Iterator[str]:
+    yield from exposures(plan)
     if plan.modbus is None and plan.opcua is None:
         yield "no server is on; add `modbus:` or `opcua:`"
     elif plan.modbus is None and has_bindings:

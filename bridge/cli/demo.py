@@ -1,5 +1,9 @@
 import asyncio
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -19,22 +23,28 @@ _TRY = "# try: "
 def demo(
     modbus: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Serve Modbus here instead.")] = None,
     opcua: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Serve OPC UA here instead.")] = None,
+    state_dir: Annotated[
+        Path | None, typer.Option(help="Keep certificates and users here, not just for one run.")
+    ] = None,
     log_level: LevelOption = Level.INFO,
 ) -> None:
     """Serve a small simulated plant, and print what to try."""
     start_logging(log_level)
 
-    def load() -> Plan:
+    def load(folder: Path) -> Plan:
         plan = load_mapping(shipped_mapping("demo"))
         assert plan.modbus is not None
         assert plan.opcua is not None
         return replace(
             plan,
+            state_dir=folder,
             modbus=replace(plan.modbus, listen=parse_address_flag("--modbus", modbus) or plan.modbus.listen),
             opcua=replace(plan.opcua, listen=parse_address_flag("--opcua", opcua) or plan.opcua.listen),
         )
 
-    asyncio.run(Service(load, simulate=True, listen_setting="--{server} HOST:PORT").run(_welcome))
+    with TemporaryDirectory(prefix="fieldbridge-demo-") if state_dir is None else nullcontext(str(state_dir)) as folder:
+        service = Service(partial(load, Path(folder)), simulate=True, listen_setting="--{server} HOST:PORT")
+        asyncio.run(service.run(_welcome))
 
 
 def _welcome(addresses: Addresses) -> None:

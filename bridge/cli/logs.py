@@ -9,6 +9,9 @@ import structlog
 import typer
 
 from bridge.cli.output import printable
+from bridge.engine import audit
+
+AUDIT = audit.__name__
 
 
 class Level(StrEnum):
@@ -41,6 +44,7 @@ def start_logging(level: Level) -> None:
     # asyncua logs each mistake of a client as an error of its own, and at times the values in a request.
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     logging.getLogger("bridge").setLevel(level.upper())
+    logging.getLogger(AUDIT).setLevel(logging.INFO)  # whatever else is left out, who moved what is not
     structlog.configure(
         processors=[structlog.stdlib.filter_by_level, *stamped, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
         logger_factory=structlog.stdlib.LoggerFactory(),
@@ -50,7 +54,8 @@ def start_logging(level: Level) -> None:
 def log_for_shell(*, verbose: bool) -> None:
     """A command that reports its own outcome wants only the line's advice about its settings."""
     start_logging(Level.INFO)
-    logging.getLogger("bridge.engine").setLevel(logging.ERROR if verbose else logging.CRITICAL)
+    for name in ("bridge.engine", AUDIT):
+        logging.getLogger(name).setLevel(logging.ERROR if verbose else logging.CRITICAL)
 
 
 def _without_controls(_logger: object, _method: str, event: dict[str, Any]) -> dict[str, Any]:

@@ -4,14 +4,17 @@ import asyncio
 import socket
 from collections.abc import Callable
 from contextlib import AsyncExitStack
-from typing import Any
+from typing import Any, TypeAlias
 
 import structlog
 
+from bridge.access.exposure import exposures
+from bridge.access.identity import Identity, establish_identity
+from bridge.access.sockets import listen_on
 from bridge.cli.signals import on_signal
 from bridge.cli.simulated import SimulatedPlant
+from bridge.cli.supervisor import notify, show_signs_of_life
 from bridge.engine.engine import Engine
-from bridge.engine.listening import listen_on
 from bridge.engine.remote import RemoteEngine
 from bridge.mapping.plan import Endpoint, Plan
 from bridge.modbus.server import ModbusServer
@@ -20,8 +23,8 @@ from bridge.opcua.thread import OpcUaThread
 
 log = structlog.get_logger()
 
-Addresses = dict[str, Endpoint]
-"""Where each server really listens, by its key in the mapping."""
+Addresses: TypeAlias = dict[str, Endpoint]
+"""Where each server listens, by its key in the mapping."""
 
 
 class Service:
@@ -29,12 +32,13 @@ class Service:
         self, load: Callable[[], Plan], *, simulate: bool = False, listen_setting: str = "{server}.listen"
     ) -> None:
         """`load` is called now, and again at each reload. `listen_setting` is how a user moves a server."""
-        self._listen_setting = listen_setting
         self._load = load
+        self._listen_setting = listen_setting
         self._plant = SimulatedPlant() if simulate else None
         self._plan = load()
         self._stop = asyncio.Event()
         self._reload_wanted = asyncio.Event()
+        self._reloading = asyncio.Lock()
 
     async def run(self, on_ready: Callable[[Addresses], None] = lambda addresses: None) -> None:
         """Serves until SIGTERM or Ctrl-C."""
@@ -42,48 +46,56 @@ class Service:
         on_signal("SIGTERM", self._stop.set)
         on_signal("SIGHUP", self._reload_wanted.set)
         async with AsyncExitStack() as cleanup:
-            # Ports are claimed before a device is touched, so a second copy of the bridge disturbs nothing.
+            # All that can refuse to start comes before a device is touched, so a second copy disturbs nothing.
             listeners = {
                 server: cleanup.enter_context(listen_on(endpoint, self._listen_setting.format(server=server)))
                 for server, endpoint in _endpoints(self._plan).items()
             }
             addresses = {server: Endpoint(*listener.getsockname()[:2]) for server, listener in listeners.items()}
+            identity = self._identity()
             engine = self._start_engine()
             cleanup.push_async_callback(engine.stop)
-            opcua = await self._start_servers(engine, listeners, cleanup)
-            stopped = asyncio.ensure_future(self._stop.wait())
-            reloading = asyncio.ensure_future(self._reload_on_demand(engine))
-            cleanup.push_async_callback(_cancel, stopped, reloading)
-            endings: list[asyncio.Future[Any]] = [stopped, reloading, engine.crashed, *([opcua.ended] if opcua else [])]
+            opcua = await self._start_servers(engine, listeners, identity, cleanup)
+            stopped = asyncio.create_task(self._stop.wait())
+            tasks: list[asyncio.Task[Any]] = [stopped, asyncio.create_task(self._reload_on_demand(engine))]
+            cleanup.push_async_callback(self._cancel, tasks)
+            deaths: list[asyncio.Future[Any]] = [engine.crashed, *([opcua.ended] if opcua else [])]
             if opcua is not None:
-                await asyncio.wait([opcua.ready, *endings], return_when=asyncio.FIRST_COMPLETED)
-            if not any(ending.done() for ending in endings):
+                await asyncio.wait([opcua.ready, *tasks, *deaths], return_when=asyncio.FIRST_COMPLETED)
+            if not any(ending.done() for ending in (*tasks, *deaths)):
                 log.info("serving", **{server: str(address) for server, address in addresses.items()})
+                notify("READY=1")
+                tasks.append(asyncio.create_task(show_signs_of_life()))
                 on_ready(addresses)
-            ended, _ = await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+            ended, _ = await asyncio.wait([*tasks, *deaths], return_when=asyncio.FIRST_COMPLETED)
+            notify("STOPPING=1")
             if stopped not in ended:
-                crash = ended.pop()
-                log.critical("a part of the bridge has died", exc_info=crash.exception() or crash.result())
-                raise CannotStart(
-                    "fieldbridge stops on a bug of its own, rather than serve values that it cannot vouch for"
-                )
+                death = ended.pop()
+                log.critical("a part of the bridge has died", exc_info=death.exception() or death.result())
+                raise CannotStart("fieldbridge stops on a bug of its own, rather than serve what it cannot vouch for")
         log.info("stopped")
 
+    def _identity(self) -> Identity | None:
+        if self._plan.opcua is None or self._plan.state_dir is None:
+            return None
+        return establish_identity(self._plan.opcua, self._plan.state_dir)
+
     def _start_engine(self) -> Engine:
-        if self._plant is None:
-            return Engine(self._plan)
-        return Engine(self._plant.equip(self._plan), self._plant.make_port)
+        if self._plant is not None:
+            return Engine(self._plant.equip(self._plan), self._plant.make_port)
+        _warn_of_exposures(self._plan)
+        return Engine(self._plan)
 
     async def _start_servers(
-        self, engine: Engine, listeners: dict[str, socket.socket], cleanup: AsyncExitStack
+        self, engine: Engine, listeners: dict[str, socket.socket], identity: Identity | None, cleanup: AsyncExitStack
     ) -> OpcUaThread | None:
         if "modbus" in listeners:
             modbus = ModbusServer(engine, listeners["modbus"])
             await modbus.start()
             cleanup.push_async_callback(modbus.stop)
-        if "opcua" not in listeners:
+        if identity is None or self._plan.state_dir is None:
             return None
-        opcua = OpcUaThread(RemoteEngine(engine), listeners["opcua"])
+        opcua = OpcUaThread(RemoteEngine(engine), listeners["opcua"], identity, self._plan.state_dir)
         cleanup.push_async_callback(opcua.stop)
         return opcua
 
@@ -92,11 +104,12 @@ class Service:
             self._reload_wanted.clear()
             try:
                 plan = await asyncio.to_thread(self._load)
-                if (_endpoints(plan), plan.state_dir) != (_endpoints(self._plan), self._plan.state_dir):
+                if _fixed_at_start(plan) != _fixed_at_start(self._plan):
                     raise BadSetting(
-                        "the servers' addresses and state_dir cannot change while running; restart instead"
+                        "`listen`, state_dir and the server's certificate are fixed at start; restart instead"
                     )
-                await engine.reload(plan if self._plant is None else self._plant.equip(plan))
+                async with self._reloading:
+                    await engine.reload(plan if self._plant is None else self._plant.equip(plan))
             except BridgeError as error:
                 for problem in str(error).splitlines():
                     log.error(problem)
@@ -104,6 +117,13 @@ class Service:
             else:
                 self._plan = plan
                 log.info("mapping reloaded", devices=len(plan.devices))
+                _warn_of_exposures(plan)
+
+    async def _cancel(self, tasks: list[asyncio.Task[Any]]) -> None:
+        async with self._reloading:  # a reload cut in half would leave a line that nobody drives safe
+            for task in tasks:
+                task.cancel()
+        await asyncio.wait(tasks)
 
 
 def _endpoints(plan: Plan) -> Addresses:
@@ -111,7 +131,10 @@ def _endpoints(plan: Plan) -> Addresses:
     return {server: settings.listen for server, settings in servers.items() if settings is not None}
 
 
-async def _cancel(*tasks: asyncio.Future[Any]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.wait(tasks)
+def _fixed_at_start(plan: Plan) -> tuple[object, ...]:
+    return _endpoints(plan), plan.state_dir, plan.opcua and (plan.opcua.certificate, plan.opcua.private_key)
+
+
+def _warn_of_exposures(plan: Plan) -> None:
+    for exposure in exposures(plan):
+        log.warning(exposure)

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
+from bridge.access.sockets import listen_on
 from bridge.cli import target as flag
 from bridge.cli.output import complain, say
 from bridge.cli.signals import on_signal
 from bridge.cli.simulated import attach_simulator
 from bridge.cli.target import Flags, described_by, is_driver, parse_address_flag
 from bridge.driver.registry import find_driver
-from bridge.engine.listening import listen_on
 from bridge.mapping.loader import load_mapping
 from bridge.mapping.plan import Endpoint
 from bridge.model import BadSetting, CannotStart

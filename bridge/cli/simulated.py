@@ -18,7 +18,6 @@ class SimulatedPlant:
     def equip(self, plan: Plan) -> Plan:
         """Returns the plan to run. A device that was there before keeps its simulator, as a real one would."""
         stations = {name: station for bus in self.buses.values() for name, station in bus.stations.items()}
-        buses = {}
         for line in plan.lines.values():
             bus = self.buses.get(line.name)
             if bus is None or (bus.framing, bus.echo) != (line.framing, line.echo):
@@ -34,8 +33,10 @@ class SimulatedPlant:
                     bus.stations[device.name] = stations[device.name]
                 else:
                     attach_simulator(bus, device)
-            buses[line.name] = bus
-        self.buses, self._devices = buses, dict(plan.devices)
+            self.buses[line.name] = bus
+        for name in self.buses.keys() - plan.lines.keys():
+            self.buses[name].stations = {}  # the bus itself stays, since its line has yet to be stopped
+        self._devices = dict(plan.devices)
         # What is written to a simulator must never be restored to the real device.
         return replace(plan, state_dir=None)
 

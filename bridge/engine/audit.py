@@ -1,5 +1,6 @@
 """Logs who wrote and commanded what, and how that ended."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -24,16 +25,17 @@ class Origin(NamedTuple):
 
 class Audit:
     def __init__(self) -> None:
-        self._last_writes: OrderedDict[tuple[str, str], tuple[str, str]] = OrderedDict()
+        self._last_writes: OrderedDict[tuple[str, str], tuple[int, str]] = OrderedDict()
 
-    def write(self, tag: str, value: object, origin: Origin, error: BridgeError | None) -> None:
+    def write(self, tag: str, value: object, origin: Origin, error: BridgeError | None, *, secret: bool) -> None:
         """A client that writes cyclically is logged only when its value or the outcome changes."""
-        writer, entry = (tag, origin.client), (repr(value), type(error).__name__)
+        writer, entry = (tag, origin.client), (hash(repr(value)), type(error).__name__)
         if self._last_writes.get(writer) == entry:
             return
         self._last_writes[writer] = entry
         if len(self._last_writes) > MOST_REMEMBERED:
             self._last_writes.popitem(last=False)
+        value = loggable(value, secret=secret)
         if error is None:
             log.info("write done", tag=tag, value=value, by=origin.client)
         else:
@@ -50,8 +52,7 @@ class Audit:
 def loggable(value: object, *, secret: bool) -> object:
     if secret:
         return "(hidden)"
-    if callable(value):
-        return "(some bits)"
     if isinstance(value, tuple | list) and len(value) > LONGEST_ARRAY_SHOWN:
         return f"({len(value)} values)"
-    return value if isinstance(value, int | float) else str(value)[:LONGEST_TEXT_SHOWN]
+    is_json_number = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
+    return value if is_json_number else str(value)[:LONGEST_TEXT_SHOWN]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from bridge.driver import Port
-from bridge.engine.audit import Audit, Origin, loggable
+from bridge.engine.audit import Audit, Origin
 from bridge.engine.commands import Commands
 from bridge.engine.device import Device
 from bridge.engine.jobs import WriteJob, require_not_held_safe
@@ -103,7 +103,8 @@ class Engine:
     def note_write(self, tag_id: str, value: object, origin: Origin, error: BridgeError | None) -> None:
         """For the audit log. A server calls it when it turns a client away itself."""
         tag = self._tag(tag_id)
-        self._audit.write(tag_id, loggable(value, secret=tag is None or tag.plan.type.secret), origin, error)
+        # What was meant for no tag may have been meant for a password.
+        self._audit.write(tag_id, value, origin, error, secret=tag is None or tag.plan.type.secret)
 
     def _configure(self, predecessors: Mapping[str, Device]) -> None:
         for name, settings in self.plan.lines.items():

@@ -2,12 +2,13 @@
 
 import asyncio
 import json
-import os
 import time
 from pathlib import Path
 from typing import Any
 
 import structlog
+
+from bridge.engine.private_files import write_atomically
 
 log = structlog.get_logger()
 
@@ -99,23 +100,3 @@ class StateFile:
         else:
             log.error(f"the state file was set aside, because {reason}; starting without it", file=str(aside))
         return {}
-
-
-def write_atomically(path: Path, data: bytes) -> None:
-    """After a crash or a power cut the file is whole, either old or new. Only its owner can read it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(path.name + ".new")
-    try:
-        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    if os.name == "posix":
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)

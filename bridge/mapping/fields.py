@@ -119,6 +119,12 @@ def _parse_network(text: str) -> Network:
         raise WrongType(f"{quoted(text)} is not an address or a network; write 192.0.2.7 or 192.0.2.0/24") from None
 
 
+def _parse_host(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9.:_-]{1,253}", text):
+        raise WrongType(f"{quoted(text)} is not a host; write a name like gateway.plant, or an address")
+    return text
+
+
 def _parse_text(text: str) -> str:
     if len(text) > 1000:
         raise WrongType("the text is too long; keep it within 1000 characters")
@@ -142,4 +148,5 @@ Period = Annotated[float | None, *reads(_parse_poll, {"anyOf": [_DURATION, {"enu
 Address = Annotated[int, *whole(0, LAST_ADDRESS)]
 Ref = Annotated[Place, *reads(parse_ref, {"type": ["integer", "string"]})]
 Listen = Annotated[Endpoint, *reads(parse_endpoint, {"type": ["string", "integer"]})]
+Hosts = Annotated[tuple[str, ...], *reads_list(_parse_host, {"type": "string"})]
 Networks = Annotated[tuple[Network, ...], *reads_list(_parse_network, {"type": "string"})]

@@ -39,6 +39,8 @@ def read_plan(root: Node, problems: Problems, folder: Path, *, from_shell: bool 
     opcua = reader.keys(OpcUaKeys, reader.section(root, "opcua")) or OpcUaKeys()
     if "modbus" in root and "opcua" in root and modbus.listen == opcua.listen and opcua.listen.port:
         problems.add(root.line_of("opcua", "listen"), "Modbus listens there already; choose another port")
+    if bool(opcua.certificate) != bool(opcua.private_key):
+        problems.add(root.line_of("opcua"), "`certificate` and `private_key` go together; give both, or neither")
 
     drafts = read_lines(reader, root)
     device_reader = DeviceReader(reader, drafts, Claims(reader), modbus, from_shell)
@@ -50,7 +52,7 @@ def read_plan(root: Node, problems: Problems, folder: Path, *, from_shell: bool 
         devices={device.name: device for device in devices if device is not None},
         state_dir=folder / keys.state_dir,
         modbus=_modbus_plan(modbus) if "modbus" in root else None,
-        opcua=_opcua_plan(opcua) if "opcua" in root else None,
+        opcua=_opcua_plan(opcua, folder) if "opcua" in root else None,
     )
 
 
@@ -98,5 +100,13 @@ def _modbus_plan(keys: ModbusKeys) -> ModbusPlan:
     )
 
 
-def _opcua_plan(keys: OpcUaKeys) -> OpcUaPlan:
-    return OpcUaPlan(keys.listen, keys.anonymous or ("read" if keys.listen.is_loopback else "none"))
+def _opcua_plan(keys: OpcUaKeys, folder: Path) -> OpcUaPlan:
+    is_local = keys.listen.is_loopback
+    return OpcUaPlan(
+        keys.listen,
+        anonymous=keys.anonymous or ("read" if is_local else "none"),
+        security=keys.security or ("optional" if is_local else "encrypted"),
+        hostnames=keys.hostnames,
+        certificate=folder / keys.certificate if keys.certificate else None,
+        private_key=folder / keys.private_key if keys.private_key else None,
+    )

@@ -15,6 +15,7 @@ from bridge.model import Value, ValueType
 
 Network: TypeAlias = IPv4Network | IPv6Network
 Rights: TypeAlias = Literal["none", "read", "write"]
+Security: TypeAlias = Literal["encrypted", "optional"]
 
 DEVICES_FOLDER = "Devices"
 """Its NodeId is its name, so no device can be called that."""
@@ -49,6 +50,10 @@ class ModbusPlan:
 class OpcUaPlan:
     listen: Endpoint
     anonymous: Rights
+    security: Security
+    hostnames: tuple[str, ...] = ()
+    certificate: Path | None = None
+    private_key: Path | None = None
 
 
 class Scale(NamedTuple):

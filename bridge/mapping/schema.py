@@ -19,6 +19,7 @@ from bridge.mapping.fields import (
     Factor,
     Flag,
     Gap,
+    Hosts,
     Listen,
     Networks,
     Number,
@@ -30,7 +31,7 @@ from bridge.mapping.fields import (
     choice,
     whole,
 )
-from bridge.mapping.plan import Endpoint, Rights
+from bridge.mapping.plan import Endpoint, Rights, Security
 
 FORMAT_VERSION = 1
 
@@ -197,6 +198,14 @@ class OpcUaKeys(Keys):
     listen: Listen = Endpoint("127.0.0.1", 4840)
     anonymous: Annotated[Rights, *choice("none", "read", "write")] | None = None
     """What a client with no user may do: `read` by default on loopback, `none` elsewhere."""
+    security: Annotated[Security, *choice("encrypted", "optional")] | None = None
+    """Whether clients must encrypt, with a trusted certificate: `optional` on loopback, `encrypted` elsewhere."""
+    hostnames: Hosts = ()
+    """The names and addresses by which clients reach the bridge, for the certificate that it makes."""
+    certificate: Text | None = None
+    """Your own certificate for the server, in DER or PEM form."""
+    private_key: Text | None = None
+    """Its key, with no password."""
 
 
 class FileKeys(Keys):

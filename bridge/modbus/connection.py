@@ -9,8 +9,8 @@ from typing import NamedTuple, cast
 
 import structlog
 
+from bridge.access.sockets import peer_address, watch_for_dead_peer
 from bridge.engine.audit import Origin
-from bridge.engine.listening import peer_address, watch_for_dead_peer
 from bridge.modbus import pdu
 from bridge.modbus.responder import Responder
 

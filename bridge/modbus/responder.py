@@ -60,7 +60,9 @@ class Responder:
             image = self._image(unit, wanted.table)
             if wanted.then_read is not None:
                 image.require_within(*wanted.then_read)
-            write = Write(image, wanted.address, wanted.content, wanted.touched)
+            write = Write(
+                image, wanted.address, wanted.content, f"{wanted.table} {wanted.address} of unit {unit}", wanted.touched
+            )
             await self._writer.apply(write, origin, permitted=permitted)
             if wanted.then_read is not None:
                 return _registers(function, self._image(unit, wanted.table).read(*wanted.then_read))

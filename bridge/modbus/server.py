@@ -5,8 +5,8 @@ import socket
 
 import structlog
 
+from bridge.access.sockets import is_among
 from bridge.engine.engine import Engine
-from bridge.engine.listening import is_among
 from bridge.engine.state_file import StateFile
 from bridge.mapping.plan import ModbusPlan
 from bridge.modbus.connection import Connection

@@ -24,6 +24,8 @@ class Write(NamedTuple):
     image: Image
     address: int
     content: bytes
+    where: str
+    """In words, for the audit log."""
     touched: int = ALL_BITS
     """For function 22: the bits of the register that are to change."""
 
@@ -41,11 +43,21 @@ class _Part(NamedTuple):
         return (int.from_bytes(present) & ~self.touched | int.from_bytes(self.content) & self.touched).to_bytes(2)
 
     def value(self) -> Value | Change:
-        binding = self.cell.binding
-        if self.touched == ALL_BITS:
-            return codec.decode(binding, self.content)
-        # The other bits come from the device, in the same turn of the line, so nobody's change is undone.
-        return lambda present: codec.decode(binding, self.applied_to(codec.encode(binding, present)))
+        return codec.decode(self.cell.binding, self.content) if self.touched == ALL_BITS else _Masked(self)
+
+
+@dataclass(frozen=True)
+class _Masked:
+    """The other bits come from the device, in the same turn of the line, so nobody's change is undone."""
+
+    part: _Part
+
+    def __call__(self, present: Value) -> Value:
+        binding = self.part.cell.binding
+        return codec.decode(binding, self.part.applied_to(codec.encode(binding, present)))
+
+    def __repr__(self) -> str:
+        return f"bits {self.part.touched:#06x} of 0x{self.part.content.hex()}"
 
 
 @dataclass(frozen=True)
@@ -56,7 +68,7 @@ class Writer:
     async def apply(self, write: Write, origin: Origin, *, permitted: bool) -> None:
         if not permitted:
             raise self._turn_away(write, origin)
-        parts = self._parts(write, origin)
+        parts = self._parts(self._split(write, origin), origin)
         # These two reach no device. They go first, so that one request can feed the watchdog and set the
         # outputs that it held safe, or give a command its arguments and fire it, in any layout.
         for part in parts:
@@ -106,9 +118,16 @@ class Writer:
         self.triggers.put(cell.command.id, int.from_bytes(after) or None)
         return any(after) and not any(before)
 
-    def _parts(self, write: Write, origin: Origin) -> list[_Part]:
+    def _split(self, write: Write, origin: Origin) -> list[_Part]:
+        try:
+            return list(_parts_of(write))
+        except NotWritable as error:
+            self.engine.note_write(write.where, None, origin, error)
+            raise
+
+    def _parts(self, candidates: list[_Part], origin: Origin) -> list[_Part]:
         parts = []
-        for part in _split(write):
+        for part in candidates:
             cell = part.cell
             if isinstance(cell, ArgumentCell | TriggerCell) or (
                 isinstance(cell, ReadingCell) and cell.tag is not None and cell.tag.writable
@@ -116,23 +135,19 @@ class Writer:
                 parts.append(part)
             elif cell.binding.bit is None or part.content != cell.content or not _shares_with_writable(cell):
                 error = NotWritable(f"{cell.binding.place} is read-only")
-                if isinstance(cell, ReadingCell) and cell.tag is not None:
-                    self.engine.note_write(cell.tag.id, part.value(), origin, error)
+                self.engine.note_write(_name_of(cell), part.value(), origin, error)
                 raise error
         return parts
 
     def _turn_away(self, write: Write, origin: Origin) -> Forbidden:
         error = Forbidden("this address is not in modbus.allow_write")
         with suppress(NotWritable):
-            for part in _split(write):
-                if isinstance(part.cell, TriggerCell) and any(part.content):
-                    self.engine.note_write(part.cell.command.id, part.value(), origin, error)
-                elif isinstance(part.cell, ReadingCell) and part.cell.tag is not None:
-                    self.engine.note_write(part.cell.tag.id, part.value(), origin, error)
+            for part in self._split(write, origin):
+                self.engine.note_write(_name_of(part.cell), part.value(), origin, error)
         return error
 
 
-def _split(write: Write) -> Iterator[_Part]:
+def _parts_of(write: Write) -> Iterator[_Part]:
     image, address, width = write.image, write.address, write.image.width
     end = address + len(write.content) // width
     while address < end:
@@ -146,6 +161,12 @@ def _split(write: Write) -> Iterator[_Part]:
             elif write.touched >> bit & 1:
                 yield _Part(cell, bytes([int.from_bytes(content) >> bit & 1]))
         address = cells[0].span[1]
+
+
+def _name_of(cell: Cell) -> str:
+    if isinstance(cell, TriggerCell):
+        return cell.command.id
+    return cell.tag.id if isinstance(cell, ReadingCell) and cell.tag is not None else str(cell.binding.place)
 
 
 def _device_tag(cell: Cell) -> TagPlan | None:

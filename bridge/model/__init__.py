@@ -21,6 +21,7 @@ from bridge.model.errors import (
     QueueFull,
     Refused,
     Silence,
+    StorageError,
     WrongState,
     WrongType,
 )
@@ -53,6 +54,7 @@ __all__ = [
     "Reading",
     "Refused",
     "Silence",
+    "StorageError",
     "Value",
     "ValueType",
     "WrongState",

@@ -88,6 +88,10 @@ class CannotStart(BridgeError):
     """A server cannot listen, or something else that the bridge needs is not to be had."""
 
 
+class StorageError(BridgeError):
+    """A file under `state_dir` cannot be read or written."""
+
+
 class BadSetting(BridgeError):
     """A name or a setting is wrong. `key` is the mapping key that holds it."""
 

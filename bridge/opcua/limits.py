@@ -1,5 +1,10 @@
 """What one server takes. docs/opcua.md says what a client sees beyond each."""
 
+from collections.abc import Sized
+
+from asyncua.common.utils import ServiceError
+from asyncua.ua import StatusCodes
+
 MOST_CONNECTIONS = 200
 MOST_SESSIONS = 100
 MOST_SUBSCRIPTIONS = 1000
@@ -20,3 +25,10 @@ LARGEST_CHUNK = 65_535
 LARGEST_MESSAGE = 16 * 1024 * 1024
 MOST_UNSENT = 2 * LARGEST_MESSAGE
 PATIENCE_WITH_SLOW_READER = 30.0
+
+
+def require_at_most(operations: Sized | None, most: int) -> None:
+    if not operations:
+        raise ServiceError(StatusCodes.BadNothingToDo)
+    if len(operations) > most:
+        raise ServiceError(StatusCodes.BadTooManyOperations)

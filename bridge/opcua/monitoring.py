@@ -5,7 +5,6 @@ swallows changes of status, and passes everything for a percent deadband.
 """
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -13,20 +12,29 @@ from asyncua import ua
 from asyncua.server.internal_subscription import InternalSubscription
 from asyncua.server.monitored_item_service import MonitoredItemData, MonitoredItemService
 from asyncua.ua import StatusCodes
+from asyncua.ua.uaprotocol_auto import DataChangeFilter, EventFilter  # what it decodes to; `ua` has subclasses
 
-from bridge.mapping.plan import TagPlan
 from bridge.opcua import limits, types
 from bridge.opcua.codes import status
+from bridge.opcua.gate import Client
+from bridge.opcua.mirror import Mirror
 
 
 class MonitoredItems(MonitoredItemService):
-    def __init__(self, subscription: InternalSubscription, find_tag: Callable[[ua.NodeId], TagPlan | None]) -> None:
+    def __init__(self, subscription: InternalSubscription, owner: Client | None, mirror: Mirror) -> None:
         super().__init__(subscription, subscription.monitored_item_srv.aspace)
-        self._find_tag = find_tag
+        self.owner = owner
+        self._mirror = mirror
         self._reported: dict[int, ua.DataValue] = {}
 
     def __len__(self) -> int:
         return len(self._monitored_items)
+
+    async def report_afresh(self) -> None:
+        self._reported.clear()
+        for handle, item_id in list(self._monitored_datachange.items()):
+            if (target := self._monitored_items[item_id].read_value_id) is not None:
+                await self.trigger_datachange(handle, target.NodeId, target.AttributeId)
 
     async def datachange_callback(self, handle: int, value: ua.DataValue, error: ua.StatusCode | None = None) -> None:
         item_id = self._monitored_datachange.get(handle)
@@ -45,7 +53,7 @@ class MonitoredItems(MonitoredItemService):
         for request in params.ItemsToCreate:
             wanted = request.RequestedParameters.Filter
             if request.ItemToMonitor.AttributeId == ua.AttributeIds.EventNotifier:
-                is_usable = isinstance(wanted, ua.EventFilter)
+                is_usable = isinstance(wanted, EventFilter)
                 refusal = ua.MonitoredItemCreateResult(status(StatusCodes.BadMonitoredItemFilterInvalid))
                 result = self._create_events_monitored_item(request) if is_usable else refusal
             elif fault := self._fault_in(wanted, request.ItemToMonitor):
@@ -88,12 +96,12 @@ class MonitoredItems(MonitoredItemService):
         return status(StatusCodes.Good)
 
     def _fault_in(self, wanted: Any, target: ua.ReadValueId) -> int:
-        if not isinstance(wanted, ua.DataChangeFilter):
+        if not isinstance(wanted, DataChangeFilter):
             is_absent = wanted is None or (isinstance(wanted, ua.ExtensionObject) and wanted.TypeId.is_null())
             return StatusCodes.Good if is_absent else StatusCodes.BadMonitoredItemFilterUnsupported
         if wanted.DeadbandType == ua.DeadbandType.None_ or target.NodeId not in self.aspace:
             return StatusCodes.Good
-        tag = self._find_tag(target.NodeId)
+        tag = self._mirror.tags.get(target.NodeId)
         if tag is None or not tag.type.is_number or target.AttributeId != ua.AttributeIds.Value:
             return StatusCodes.BadFilterNotAllowed
         highest = {ua.DeadbandType.Absolute.value: math.inf, ua.DeadbandType.Percent.value: 100}.get(
@@ -102,11 +110,11 @@ class MonitoredItems(MonitoredItemService):
         is_valid = 0 <= wanted.DeadbandValue <= highest and not math.isnan(self._deadband(wanted, target.NodeId))
         return StatusCodes.Good if is_valid else StatusCodes.BadDeadbandFilterInvalid
 
-    def _deadband(self, wanted: ua.DataChangeFilter, node: ua.NodeId) -> float:
+    def _deadband(self, wanted: DataChangeFilter, node: ua.NodeId) -> float:
         """NaN for a percentage of a range that is not known."""
         if wanted.DeadbandType != ua.DeadbandType.Percent:
             return float(wanted.DeadbandValue)
-        if (tag := self._find_tag(node)) is None:
+        if (tag := self._mirror.tags.get(node)) is None:
             return math.nan
         span = types.eu_range(tag.limits)
         return float(wanted.DeadbandValue / 100 * (span.High - span.Low))
@@ -115,7 +123,7 @@ class MonitoredItems(MonitoredItemService):
         if reported is None or reported.StatusCode != value.StatusCode:
             return True
         wanted = item.filter
-        if not isinstance(wanted, ua.DataChangeFilter):
+        if not isinstance(wanted, DataChangeFilter):
             return reported.Value != value.Value
         if wanted.Trigger == ua.DataChangeTrigger.Status:
             return False

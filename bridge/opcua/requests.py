@@ -67,6 +67,8 @@ class Requests:
     async def _write(self, wanted: ua.WriteValue, caller: Caller, origin: Origin) -> ua.StatusCode:
         tag = self._mirror.tags.get(wanted.NodeId)
         if tag is None or wanted.AttributeId != ua.AttributeIds.Value:
+            refusal = NotWritable("only the value of a tag can be written")
+            self._mirror.engine.note_refused_write(wanted.NodeId.to_string()[:100], None, origin, refusal)
             return status(
                 StatusCodes.BadNotWritable if self._node_exists(wanted.NodeId) else StatusCodes.BadNodeIdUnknown
             )
@@ -78,8 +80,8 @@ class Requests:
             return codes.for_error(error)
         # Timestamps are ignored rather than refused, because common clients always send one.
         if wanted.IndexRange or (wanted.Value.StatusCode is not None and wanted.Value.StatusCode.value):
-            error_note = NotWritable("a status, or part of an array, cannot be written")
-            self._mirror.engine.note_refused_write(tag.id, value, origin, error_note)
+            refusal = NotWritable("a status, or part of an array, cannot be written")
+            self._mirror.engine.note_refused_write(tag.id, value, origin, refusal)
             return status(StatusCodes.BadWriteNotSupported)
         try:
             await self._mirror.engine.write(tag.id, value, origin)

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import lru_cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
+import structlog
 from asyncua import Server, ua
 from asyncua.common.connection import TransportLimits
 from asyncua.common.utils import ServiceError
@@ -15,15 +17,28 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 from asyncua.ua import ObjectIds
 
+from bridge.access.identity import Identity
 from bridge.engine.remote import RemoteEngine
 from bridge.mapping.plan import Endpoint
 from bridge.opcua import limits
 from bridge.opcua.connection import Connection
+from bridge.opcua.gate import Gate
 from bridge.opcua.mirror import Mirror
 from bridge.opcua.nodes import NAMESPACE, NAMESPACE_INDEX, Nodes
 from bridge.opcua.session import Session
 
+log = structlog.get_logger()
+
 PRODUCT = "fieldbridge"
+_PATROL_INTERVAL = 0.5
+
+# A plaintext channel can always be opened, because discovery needs one. The gate decides if it gets a session.
+_POLICIES = [
+    ua.SecurityPolicyType.NoSecurity,
+    ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
+    ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
+    ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
+]
 
 _ADVERTISED_LIMITS = {
     ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead: limits.MOST_NODES_PER_REQUEST,
@@ -35,9 +50,11 @@ _ADVERTISED_LIMITS = {
 
 
 class _Core(InternalServer):
-    def __init__(self, engine: RemoteEngine) -> None:
+    def __init__(self, engine: RemoteEngine, identity: Identity, state_dir: Path) -> None:
         super().__init__()
         self.mirror = Mirror(engine, Nodes(self.aspace))
+        self.gate = Gate(self.mirror, identity, state_dir)
+        self.certificate, self.private_key = identity.certificate.parsed, identity.key
         self.allow_remote_admin = False
         self.max_connections = limits.MOST_CONNECTIONS
         self.max_subscriptions = limits.MOST_SUBSCRIPTIONS
@@ -47,18 +64,45 @@ class _Core(InternalServer):
         views._suitable_reftype = lru_cache(4096)(views._suitable_reftype)
 
     def create_session(self, name: str, user: Any = None, external: bool = False) -> InternalSession:
-        if len(self._external_sessions) >= limits.MOST_SESSIONS:
-            raise ServiceError(ua.StatusCodes.BadTooManySessions)
-        return Session(self, name, self.mirror)
+        return Session(self, name, self.mirror, self.gate)
+
+    async def get_endpoints(
+        self, params: ua.GetEndpointsParameters | None = None, sockname: tuple[str, int] | None = None
+    ) -> list[ua.EndpointDescription]:
+        """Each has the address that the client itself used, so that it is right behind a port mapping too."""
+        settings, offered = self.mirror.settings, []
+        for endpoint in await super().get_endpoints(params, sockname):
+            if settings.anonymous == "none":
+                tokens = endpoint.UserIdentityTokens
+                endpoint.UserIdentityTokens = [each for each in tokens if each.TokenType != ua.UserTokenType.Anonymous]
+            if settings.security == "optional" or endpoint.SecurityMode == ua.MessageSecurityMode.SignAndEncrypt:
+                offered.append(endpoint)
+        return offered
 
     def register_server(self, server: Any, conf: Any = None) -> None:
         raise ServiceError(ua.StatusCodes.BadServiceUnsupported)
 
+    async def patrol(self) -> None:
+        """Ends the sessions of those who have been removed, revoked, or shut out by a reload."""
+        while True:
+            await asyncio.sleep(_PATROL_INTERVAL)
+            sessions = [session for session in self._external_sessions.values() if isinstance(session, Session)]
+            if any(session.client and session.client.user for session in sessions):
+                self.gate.sign_in.refresh()
+            for session in sessions:
+                if session.client is not None and not self.gate.is_still_welcome(session.client):
+                    log.warning("a session was ended, because it is no longer allowed", user=session.client.name)
+                    await session.close_session()
+                    if session.transport is not None:
+                        session.transport.abort()
 
-async def serve(engine: RemoteEngine, listener: socket.socket, on_ready: Callable[[], None]) -> None:
+
+async def serve(
+    engine: RemoteEngine, listener: socket.socket, identity: Identity, state_dir: Path, on_ready: Callable[[], None]
+) -> None:
     """Serves until it is cancelled."""
-    core = _Core(engine)
-    server = await _describe(Server(core), Endpoint(*listener.getsockname()[:2]))
+    core = _Core(engine, identity, state_dir)
+    server = await _describe(Server(core), Endpoint(*listener.getsockname()[:2]), identity)
     await core.mirror.catch_up()
     await core.start()
     transport_limits = TransportLimits(
@@ -67,11 +111,13 @@ async def serve(engine: RemoteEngine, listener: socket.socket, on_ready: Callabl
     clients: list[Any] = []
     closing: list[asyncio.Task[Any]] = []
     accepting = await asyncio.get_running_loop().create_server(
-        lambda: Connection(core, server._policies, clients, closing, transport_limits), sock=listener
+        lambda: Connection(core.gate, core, server._policies, clients, closing, transport_limits), sock=listener
     )
     on_ready()
     try:
-        await core.mirror.follow()
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(core.mirror.follow())
+            tasks.create_task(core.patrol())
     finally:
         accepting.close()
         for transport in list(core.asyncio_transports):
@@ -79,18 +125,18 @@ async def serve(engine: RemoteEngine, listener: socket.socket, on_ready: Callabl
         await asyncio.sleep(0)
 
 
-async def _describe(server: Server, endpoint: Endpoint) -> Server:
+async def _describe(server: Server, endpoint: Endpoint, identity: Identity) -> Server:
     await server.init()
     server.name = server.manufacturer_name = PRODUCT
     server.product_uri, server.application_type = NAMESPACE, ua.ApplicationType.Server
-    await server.set_application_uri(f"urn:{socket.gethostname()}:{PRODUCT}")
+    await server.set_application_uri(str(identity.certificate.application_uri))
     await server.set_build_info(NAMESPACE, PRODUCT, PRODUCT, version(PRODUCT), "0", datetime.now(UTC))
     index = await server.register_namespace(NAMESPACE)
     assert index == NAMESPACE_INDEX
     for node, limit in _ADVERTISED_LIMITS.items():
         await server.get_node(node).write_value(limit, ua.VariantType.UInt32)
     server.set_endpoint(f"opc.tcp://{endpoint}")
-    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-    server.set_identity_tokens([ua.AnonymousIdentityToken])
+    server.set_security_policy(_POLICIES)
+    server.set_identity_tokens([ua.AnonymousIdentityToken, ua.UserNameIdentityToken])
     await server._setup_server_nodes()
     return server

@@ -1,0 +1,1 @@
+"""Who may reach the bridge and do what: addresses, users and certificates. All servers share it."""

@@ -1,0 +1,91 @@
+"""Checks passwords off the event loop, and slows down whoever keeps getting them wrong."""
+
+import asyncio
+from collections import OrderedDict
+from dataclasses import dataclass, field
+
+import structlog
+
+from bridge.access.users import User, Users
+from bridge.model import Forbidden, QueueFull, StorageError
+
+log = structlog.get_logger()
+
+FIRST_DELAY, LONGEST_DELAY = 0.25, 8.0
+FORGIVEN_AFTER = 600.0
+MOST_WAITING_PER_ADDRESS, MOST_WAITING = 16, 64
+MOST_ADDRESSES_REMEMBERED = 10_000
+
+# Checked in place of a user who does not exist, so that the time taken does not tell which names do.
+_NOBODY = User(role="read")
+
+
+@dataclass
+class _Record:
+    failures: int = 0
+    failed_at: float = 0.0
+    waiting: int = 0
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+
+class SignIn:
+    def __init__(self, users: Users) -> None:
+        self._users = users
+        self._known: dict[str, User] = {}
+        self._trouble = ""
+        self._records: OrderedDict[str, _Record] = OrderedDict()
+        self._waiting = 0
+        self._hashing = asyncio.Lock()  # each hash takes 32 MB and a core
+
+    def refresh(self) -> None:
+        """Read the file again. If that fails there are no users: it might have been changed to remove one."""
+        try:
+            self._known, self._trouble = self._users.load(), ""
+        except StorageError as error:
+            if str(error) != self._trouble:
+                log.error("nobody can sign in", reason=str(error))
+            self._known, self._trouble = {}, str(error)
+
+    def is_current(self, name: str, user: User) -> bool:
+        """False once the user has been removed, or given a new password or role."""
+        return self._known.get(name) == user
+
+    async def check(self, name: str, password: str, address: str) -> User:
+        """Raises Forbidden, or QueueFull if too many are waiting. One address gets one try at a time."""
+        record = self._record_of(address)
+        if record.waiting >= MOST_WAITING_PER_ADDRESS or self._waiting >= MOST_WAITING:
+            raise QueueFull("too many are signing in at once")
+        record.waiting += 1
+        self._waiting += 1
+        try:
+            async with record.turn:
+                return await self._try(record, name, password, address)
+        finally:
+            record.waiting -= 1
+            self._waiting -= 1
+
+    async def _try(self, record: _Record, name: str, password: str, address: str) -> User:
+        clock = asyncio.get_running_loop().time
+        if clock() > record.failed_at + FORGIVEN_AFTER:
+            record.failures = 0
+        if record.failures:
+            delay = min(FIRST_DELAY * 2 ** min(record.failures - 1, 10), LONGEST_DELAY)
+            await asyncio.sleep(record.failed_at + delay - clock())
+        self.refresh()
+        user = self._known.get(name, _NOBODY)
+        async with self._hashing:
+            is_right = await asyncio.to_thread(user.has_password, password)
+        if is_right:
+            log.info("signed in", user=name, role=user.role, address=address)
+            return user
+        record.failures, record.failed_at = record.failures + 1, clock()
+        # A name that does not exist may well be a password, typed into the wrong box.
+        log.warning("sign-in refused", user="(unknown)" if user is _NOBODY else name, address=address)
+        raise Forbidden("the name or the password is wrong")
+
+    def _record_of(self, address: str) -> _Record:
+        record = self._records.setdefault(address, _Record())
+        self._records.move_to_end(address)
+        if len(self._records) > MOST_ADDRESSES_REMEMBERED:
+            self._records.popitem(last=False)
+        return record

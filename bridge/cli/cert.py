@@ -1,0 +1,48 @@
+from typing import Annotated
+
+import typer
+
+from bridge.access.identity import identity_files
+from bridge.access.trust import Certificate, TrustList, read_certificate
+from bridge.cli.output import say, show_table
+from bridge.cli.state import StateArgument, state_dir_of
+from bridge.mapping.loader import load_mapping
+
+app = typer.Typer(no_args_is_help=True, help="Manage which OPC UA clients are trusted. No restart is needed.")
+
+WhichArgument = Annotated[str, typer.Argument(metavar="THUMBPRINT|FILE", help="The start of a thumbprint is enough.")]
+
+
+@app.command("list")
+def list_certificates(mapping: StateArgument) -> None:
+    """List the server's own certificate, those that are trusted, and those that were refused."""
+    state_dir = state_dir_of(mapping)
+    settings = None if mapping.is_dir() else load_mapping(mapping).opcua
+    own, _ = identity_files(settings, state_dir)
+    trust = TrustList(state_dir)
+    rows = [_row("own", read_certificate(own))] if own.exists() else []
+    rows += [_row("trusted", certificate) for certificate in trust.trusted()]
+    rows += [_row("rejected", certificate) for certificate in trust.rejected()]
+    show_table(("status", "thumbprint", "valid until", "subject", "application"), rows)
+
+
+@app.command()
+def trust(mapping: StateArgument, which: WhichArgument) -> None:
+    """Let a client in. Compare the thumbprint with the one that the client itself shows first."""
+    certificates = TrustList(state_dir_of(mapping))
+    certificates.trust(certificate := certificates.find(which))
+    warning = "" if certificate.is_in_date else ", but it is out of date, and will be refused for that"
+    say(f"{certificate.thumbprint} ({certificate.subject}) is now trusted{warning}")
+
+
+@app.command()
+def revoke(mapping: StateArgument, which: WhichArgument) -> None:
+    """Shut a client out, and end its sessions."""
+    certificates = TrustList(state_dir_of(mapping))
+    certificates.revoke(certificate := certificates.find(which))
+    say(f"{certificate.thumbprint} ({certificate.subject}) is no longer trusted")
+
+
+def _row(status: str, certificate: Certificate) -> tuple[str, ...]:
+    until = f"{certificate.parsed.not_valid_after_utc:%Y-%m-%d}"
+    return status, certificate.thumbprint, until, certificate.subject, certificate.application_uri or ""
