@@ -15,7 +15,8 @@ lint: .venv/test.stamp .venv/lint.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
+	$(BIN)/hadolint Dockerfile
 
 format: .venv/lint.stamp
 	$(BIN)/ruff check --fix-only .
