@@ -1,10 +1,13 @@
 # yaml-language-server: $schema=../docs/mapping.schema.json
 #
-# The plant behind `fieldbridge demo`. What a drive's numbered variables mean here is the simulator's choice.
+# The plant behind `fieldbridge demo`: a small coating line with one device of each family, and a second drive.
+# What is wired to what, and what the drives' numbered variables mean, is the simulators' choice.
 #
-# try: mbpoll -1 -p 5020 -t 3:float -B -r 1 127.0.0.1     # the spindle's load: run it twice, it moves
-# try: mbpoll -1 -p 5020 -t 4:float -B -r 1 127.0.0.1 12.34  # write its ramp time
-# try: mbpoll -1 -p 5020 -t 4:float -B -r 1 127.0.0.1     # read it back: the drive has rounded it to 12.3
+# try: mbpoll -1 -p 5020 -t 3:float -B 127.0.0.1        # the spindle's load: it moves
+# try: mbpoll -1 -p 5020 -t 4:float -B 127.0.0.1 12.34  # write its ramp time
+# try: mbpoll -1 -p 5020 -t 4:float -B 127.0.0.1        # the drive has rounded it to 12.3
+# try: mbpoll -1 -p 5020 -a 4 -t 0 127.0.0.1 1          # switch the oven's heater on
+# try: mbpoll -1 -p 5020 -a 4 -t 3:float -B 127.0.0.1   # and watch its temperature climb
 version: 1
 
 modbus: {listen: 127.0.0.1:5020}
@@ -12,6 +15,10 @@ opcua: {listen: 127.0.0.1:4840, anonymous: write}
 
 lines:
   drives: {port: /dev/ttyUSB0, baud: 9600}
+  rack:   {port: /dev/ttyUSB1, baud: 19200}
+  oven:   {port: /dev/ttyUSB2, baud: 38400}
+  panel:  {port: /dev/ttyS0, baud: 9600}
+  belt:   {port: /dev/ttyUSB3, baud: 9600}
 
 devices:
   spindle:
@@ -30,6 +37,7 @@ devices:
     commands:
       reset: {command: reset_alarms, modbus: {coil: 0}}
 
+  # Write `target`, fire `move`, and `position` travels there.
   feeder:
     driver: scs
     line: drives
@@ -43,3 +51,68 @@ devices:
       move: {command: start_move, modbus: {coil: 0, state: {input: 2}}}
       stop: {command: stop_move, modbus: {coil: 1}}
       home: {command: start_homing, modbus: {coil: 2}}
+
+  valves:
+    driver: lda420
+    line: rack
+    address: 130
+    unit: 3
+    tags:
+      steam:
+        point: ch1
+        write: true
+        scale: {from: [4, 20], to: [0, 100]}
+        units: "%"
+        safe: 0
+        modbus: {holding: 0, type: int16, factor: 10}
+      steam_current: {point: ch1, modbus: {input: 0, type: float32}}
+    commands:
+      close_all: {command: all_to_minimum, modbus: {coil: 0}}
+
+  # `heater` warms the oven, and `fan_speed` follows `fan`.
+  oven:
+    driver: sestilio
+    line: oven
+    unit: 4
+    poll: 500ms
+    tags:
+      temperature:
+        point: temp9
+        scale: {from: [273.15, 373.15], to: [0, 100]}
+        units: °C
+        modbus: {input: 0, type: float32}
+      heater:    {point: power0, write: true, initial: false, safe: false, modbus: {coil: 0}}
+      fan:       {point: dac1, write: true, initial: 1, modbus: {holding: 0, type: float32}}
+      fan_speed: {point: ain11, args: {samples: 16}, modbus: {input: 2, type: float32}}
+    commands:
+      vibration:
+        command: sample
+        args: {channel: 4, period: 10ms, count: 200}
+        description: Capture two seconds of the vibration pick-up
+
+  # `lamp_check` follows `lamp`.
+  panel:
+    driver: up25
+    line: panel
+    unit: 5
+    poll: 250ms
+    tags:
+      lamp:       {point: P0.0, write: true, initial: false, modbus: {coil: 0}}
+      lamp_check: {point: P1.0, modbus: {discrete: 0}}
+      tank_level: {point: adc1, scale: {from: [0, 4095], to: [0, 100]}, units: "%", modbus: {input: 0, type: float32}}
+    commands:
+      horn: {command: timed_set, args: {bit: 1, duration: 1s}, modbus: {coil: 1}}
+
+  # `run` turns the belt's stepper, and `travel` counts its steps.
+  belt:
+    driver: egizmo
+    line: belt
+    unit: 6
+    poll: 250ms
+    tags:
+      travel:    {point: counter99, modbus: {input: 0}}
+      parts:     {point: counter27, modbus: {input: 1}}
+      part_seen: {point: P00, modbus: {discrete: 0}}
+    commands:
+      run:  {command: start_pulses, args: {rate: 200}, modbus: {coil: 0, args: {steps: {holding: 0}}}}
+      halt: {command: stop_pulses, modbus: {coil: 1}}
