@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from bridge.driver import Conversation, Driver, Exchange, Pause, Quiet
-from bridge.line.doubles import DoubleWatch
+from bridge.line.doubles import DoubleWatch, Suspicion
 from bridge.line.line import Line
 from bridge.line.steps import Answer, Ask, Program
-from bridge.model import BridgeError, DriverBug, Garbled, LineFault, Offline, OutcomeUnknown, PortError
+from bridge.model import BridgeError, DriverBug, Garbled, LineFault, Offline, OutcomeUnknown, PortError, Refused
 
 T = TypeVar("T")
 
@@ -24,6 +24,8 @@ LONGEST_DRAIN = 0.25
 # After damage the device may still be talking, and a request would collide with it.
 SETTLING_BYTES, SETTLING_TIME = 4, 0.02
 MOST_SURPLUS_KEPT = 2048
+# A driver may refuse a read without asking. If that is all that happens for this long, the device is looked for.
+LONGEST_UNHEARD = 1.0
 
 
 @dataclass
@@ -56,6 +58,7 @@ class Channel:
         self._out_of_step = True
         self._disturbances_seen = 0
         self._surplus = b""
+        self._answered_at = line.clock()
         self._new_fences = 0  # sent since the last ordinary request
         self._old_fences = 0  # sent before it, and perhaps still to be answered
         self._doubles = DoubleWatch() if driver.replies_name_sender else line.doubles
@@ -86,6 +89,7 @@ class Channel:
             quiet = min(self.line.settings.timeout, LONGEST_DRAIN) if outstanding else self._settling_time()
             yield from self._guarded(self._wait(quiet))
         self._old_fences, self._new_fences = outstanding, 0
+        self._doubles.note_fence()
         self._out_of_step, self._disturbances_seen, self._surplus = False, self.line.disturbances, b""
 
     def repeatable(self, start: Callable[[], Conversation[T]], *, retries: int | None = None) -> Program[T]:
@@ -124,6 +128,9 @@ class Channel:
                     yield from self.fence()
                 in_step = True
                 return (yield from self._guarded(attempt()))
+            except Refused:
+                self._out_of_step |= self.line.clock() - self._answered_at > LONGEST_UNHEARD
+                raise
             except LineFault as fault:
                 if retries_left == 0:
                     if in_step:
@@ -228,20 +235,23 @@ class Channel:
         self.statistics.requests += 1
         started = self.line.clock()
         answer: Answer = yield Ask(exchange, timeout or self.line.settings.timeout)
-        self.statistics.latency = self.line.clock() - started
+        self._answered_at = self.line.clock()
+        self.statistics.latency = self._answered_at - started
         self.statistics.turnaround = answer.turnaround
         return answer
 
     def _rule_out_second_reply(self, exchange: Exchange[Any], answer: Answer) -> Program[None]:
-        wait = self._settling_time() if self._surplus else 0.0
+        suspicion = Suspicion()
         if not exchange.names_request:
-            suspicion = self._doubles.time_to_wait(exchange.request, answer, self.line.framing.byte_time)
-            wait = max(wait, min(suspicion, self.line.settings.timeout))
+            suspicion = self._doubles.judge(exchange.request, answer, self.line.framing.byte_time)
+        wait = max(self._settling_time() if self._surplus else 0.0, min(suspicion.wait, self.line.settings.timeout))
         if wait:
             yield Quiet(wait)
         # Whichever of two equal replies is ours, it says the same.
         if self._surplus not in (b"", answer.frame):
             raise Garbled("two replies came to one request")
+        if suspicion.is_copy and not self._surplus:
+            raise Garbled("the reply before came a second time, and none to this request")
         self._surplus = b""
 
     def _wait(self, seconds: float) -> Program[None]:

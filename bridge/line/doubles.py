@@ -2,13 +2,25 @@
 
 A doubled reply raises no fault: the copy simply answers the next request, and every reply after it stays
 one behind. But a copy is byte for byte the reply before it, and comes at the wrong moment. When a reply
-looks like that, the channel waits a little to see whether the real one follows.
+looks like that, the channel waits a little to see whether the real one follows. The real one may be
+lost, though, so a copy that came sooner than the wire could have carried an answer is never believed alone.
 """
+
+from typing import NamedTuple
 
 from bridge.line.steps import Answer
 
 SHORTEST_WAIT = 0.005
 TIMING_JITTER = 0.002
+# A port is taken for a real wire while no more than this share of its recent replies, copies aside, came too soon.
+MOST_EARLY_ON_A_WIRE, REPLIES_REMEMBERED = 0.04, 64
+
+
+class Suspicion(NamedTuple):
+    wait: float = 0.0
+    """How long the line must stay quiet before the answer can be believed."""
+    is_copy: bool = False
+    """Silence does not clear it. Only a second, equal reply does."""
 
 
 class DoubleWatch:
@@ -16,11 +28,18 @@ class DoubleWatch:
         self._request = b""
         self._answer = Answer(None, b"", 0.0)
         self._in_doubt = False
+        self._is_fenced = True
+        self._replies = 0
+        self._early_share = 0.0
 
-    def time_to_wait(self, request: bytes, answer: Answer, byte_time: float) -> float:
-        """How long the line must stay quiet before `answer` can be believed. Usually zero."""
+    def note_fence(self) -> None:
+        """No copy of an earlier reply can come any more."""
+        self._is_fenced = True
+
+    def judge(self, request: bytes, answer: Answer, byte_time: float) -> Suspicion:
         previous, margin = self._answer, len(request) * byte_time / 2
         beats_wire = answer.turnaround < -margin
+        is_copy = self._is_surely_a_copy(answer.frame, beats_wire=beats_wire)
         if answer.frame == previous.frame:
             off_by = abs(answer.turnaround - previous.turnaround)
             self._in_doubt |= beats_wire or off_by > max(margin, TIMING_JITTER)
@@ -28,10 +47,18 @@ class DoubleWatch:
             # Virtual ports always beat the wire. A real one does so only when it is one reply behind.
             self._in_doubt |= beats_wire and previous.turnaround >= -margin
         # Being one behind does no harm until the question changes.
-        must_wait = self._in_doubt and request != self._request
+        must_wait = is_copy or (self._in_doubt and request != self._request)
         previous_latency = previous.turnaround + (len(self._request) + len(previous.frame)) * byte_time
-        self._request, self._answer = request, answer
+        self._request, self._answer, self._is_fenced = request, answer, False
         if not must_wait:
-            return 0.0
+            return Suspicion()
         self._in_doubt = False
-        return max(2 * previous_latency, SHORTEST_WAIT)
+        return Suspicion(max(2 * previous_latency, SHORTEST_WAIT), is_copy)
+
+    def _is_surely_a_copy(self, frame: bytes, *, beats_wire: bool) -> bool:
+        # Where replies have no frame, a short copy can be the first part of a longer reply.
+        if not self._is_fenced and frame.startswith(self._answer.frame):
+            return beats_wire and self._early_share <= MOST_EARLY_ON_A_WIRE
+        self._replies = min(self._replies + 1, REPLIES_REMEMBERED)
+        self._early_share += (beats_wire - self._early_share) / self._replies
+        return False

@@ -70,6 +70,33 @@ async def test_a_copy_is_caught_on_a_port_that_takes_no_time(gap):
 
 
 @on_virtual_clock
+async def test_a_copy_is_not_believed_when_the_true_reply_is_lost():
+    async with drives(a=BUSY_DRIVE) as plant:
+        plant.simulated.buses["bus"].piece_size = 1
+        drive, published = plant.simulator("a"), record(plant)
+
+        def double_it_and_lose_the_next(reply):
+            drive.bend_once("PA02", lambda reply: None)
+            return Speech(reply * 2, 0.001)
+
+        drive.bend_once("PA01", double_it_and_lose_the_next)
+        await asyncio.sleep(2)
+        assert misattributed(published) == []
+        assert plant.value("a._errors") == 1
+        assert all_good(plant)
+
+
+@on_virtual_clock
+async def test_equal_values_on_a_port_that_beats_the_wire_are_no_fault():
+    plant = drives(a=BUSY_DRIVE)
+    plant.simulated.buses["bus"].paced = False
+    plant.simulator("a").values.update(dict.fromkeys(["PA00", "PA01", "PA02", "PA03"], "555"))
+    async with plant:
+        await asyncio.sleep(2)
+        assert (plant.value("a._errors"), len(plant.requests(b"TYPE"))) == (0, 1)
+
+
+@on_virtual_clock
 async def test_a_late_fence_is_not_taken_for_a_newer_one():
     """Two fences are out; the first is answered, the second only after the next request has timed out."""
     async with drives("retries: 10", a=BUSY_DRIVE) as plant:
