@@ -1,4 +1,4 @@
-"""What the board is busy with. It cannot be asked, so this is what was started on the present connection."""
+"""What the board is busy with. It cannot be asked, so this is what the bridge has started on it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -51,6 +51,12 @@ class Activity:
     """The DACs that the function generator may be driving."""
     holders: dict[str, Claim] = field(default_factory=dict)
     claims: set[Claim] = field(default_factory=set)
+
+    def inherit(self, earlier: "Activity") -> None:
+        """What runs on without the bridge outlives a connection. A command under way does not."""
+        self.loops.update(earlier.loops)
+        self.modulated.update(earlier.modulated)
+        self.generating.update(earlier.generating)
 
     def pid_driving(self, output: str) -> int | None:
         return next((pid for pid, loop in self.loops.items() if loop.output == output), None)

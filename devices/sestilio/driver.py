@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from string import digits
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-from bridge.driver import Access, Arguments, CommandSpec, Conversation, Driver, Point, Settings, Simulator
+from bridge.driver import Access, Arguments, CommandSpec, Conversation, Driver, Output, Point, Settings, Simulator
 from bridge.model import BadSetting, OutOfRange, Value
 from devices.sestilio import operations as op
 from devices.sestilio import protocol
-from devices.sestilio.activity import Activity
+from devices.sestilio.activity import DACS, Activity
 from devices.sestilio.blocks import Blocks, check_fits
 from devices.sestilio.commands import COMMANDS
 from devices.sestilio.converters import Converters
@@ -17,13 +17,14 @@ from devices.sestilio.link import Link
 from devices.sestilio.motors import Motors, speed_ticks
 from devices.sestilio.outputs import Outputs
 from devices.sestilio.pids import Pids, check_constants, check_start, check_target_args, period_ticks
-from devices.sestilio.points import ADDRESS, OPTIONS, POINTS, Code, Form, Question
+from devices.sestilio.points import ADDRESS, ALL_POWER, OPTIONS, POINTS, Code, Form, Question
 from devices.sestilio.simulator import SestilioSimulator
 from devices.sestilio.timer import Timer
 from devices.sestilio.units import Dialect, locate
 from devices.sestilio.waveforms import Waveforms, check_pair_of_waves, check_timing
 
 _IDENTITY_ADVICE = "give one ASCII character other than a space, such as 0"
+_PORT_BY_REGISTER = {op.K_PINS: "PA", op.K_PINS + 1: "PB", op.K_LATCH: "PA", op.K_LATCH + 1: "PB"}
 
 
 class Handler(NamedTuple):
@@ -47,7 +48,7 @@ class SestilioDriver(Driver):
         if not protocol.is_identity(self._identity):
             raise BadSetting(f"{self._identity!r} cannot be an identity; {_IDENTITY_ADVICE}", "address")
         self._link = link = Link(self._identity, Dialect(**settings.options))
-        activity = Activity()
+        self._activity = activity = Activity()
         timer = Timer(link, activity)
         self._converters = converters = Converters(link, activity)
         self._pids = pids = Pids(self, link, activity, converters)
@@ -98,6 +99,9 @@ class SestilioDriver(Driver):
             "set_identity": Handler(lambda args: link.rename(args["identity"]), _check_identity),
         }
 
+    def inherit(self, earlier: Self) -> None:
+        self._activity.inherit(earlier._activity)
+
     def simulator(self) -> Simulator:
         return SestilioSimulator(self._identity, self._link.dialect)
 
@@ -135,6 +139,18 @@ class SestilioDriver(Driver):
 
     def extract(self, point: Point, reply: float) -> Value:
         return reply / 100 if point.spec.code.form is Form.HUNDREDTHS else reply
+
+    def output_of(self, point: Point) -> Output:
+        # K0 and K1 are not related to PA_dir and PB_dir: their bits mean the opposite, and presets get merged bitwise.
+        match point.spec.code.form:
+            case Form.POWER:
+                return Output(ALL_POWER.name(), point.number)
+            case Form.REGISTER if point.number in _PORT_BY_REGISTER:
+                return Output(_PORT_BY_REGISTER[point.number])
+            case Form.PID_TARGET if point.arg("output") in DACS:
+                return Output(point.arg("output"))
+            case _:
+                return Output(point.name)
 
     def check_write(self, point: Point, value: Any) -> None:
         if point.spec.code.form is Form.PID_TARGET:

@@ -108,7 +108,7 @@ class Outputs:
             self._taken_over.add(name)
 
     def _end_pid(self, output: str, suspect: int | None) -> Conversation[None]:
-        """`suspect` may have been left driving the output by an earlier connection."""
+        """`suspect` may have been left driving the output by an earlier run of the bridge."""
         if suspect is not None and suspect not in self._activity.loops:
             yield from self._pids.switch_off(suspect)
         if (pid := self._activity.pid_driving(output)) is not None:

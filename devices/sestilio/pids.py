@@ -23,6 +23,7 @@ class Pids:
         self._converters = converters
         # A target alone must not start a PID whose start or stop is in doubt.
         self._surely_running: set[int] = set()
+        self._started_on_this_connection: set[int] = set()
 
     def start(self, args: Arguments) -> Conversation[None]:
         pid = args["pid"]
@@ -69,7 +70,7 @@ class Pids:
         activity.require_free(loop.output)
         if activity.pid_driving(loop.output) != pid:
             activity.require_no_pid(loop.output)
-        earlier = activity.loops.get(pid)
+        earlier = activity.loops.get(pid) if pid in self._started_on_this_connection else None
         if earlier is None or earlier.channels != loop.channels:
             for converter in sorted({locate(channel)[0] for channel in loop.channels}):
                 yield from self._converters.set_unity_gain(converter)
@@ -86,6 +87,7 @@ class Pids:
             activity.modulated.add(loop.output)  # the PWM may outlast the PID
         before = dict(activity.loops)
         activity.loops[pid] = loop
+        self._started_on_this_connection.add(pid)
         try:
             yield from self._setting(outputs, request)
         except Refused:

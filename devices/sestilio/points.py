@@ -55,7 +55,7 @@ PID_SET_UP = (
 PID_CONSTANTS = tuple(Parameter(name, real(0, 999_999), optional=True) for name in ("kp", "ki", "kd"))
 
 _SAMPLES = Parameter("samples", integer(1, 65535), "how many the board averages", default=1)
-_TAKE_OVER = Parameter("take_over", BIT, "end any PWM or PID left by an earlier connection", default=False)
+_TAKE_OVER = Parameter("take_over", BIT, "end any PWM or PID left from before the bridge started", default=False)
 _AMMETER = (
     Parameter("shunt", real(0.001, 1000, "ohm")),
     Parameter("vi", CHANNEL, "the input before the shunt", default=0),
@@ -98,7 +98,7 @@ POINTS = (
               numbers=range(4), args=(_TAKE_OVER,), code=Code(Form.POWER)),
     ALL_POWER,
     PointSpec("dac{n}", DAC_VOLTS, WRITE, "Buffered analog output", numbers=range(2), code=Code(Form.DAC),
-              args=(Parameter("take_over_pid", integer(0, 3), "end this PID, if an earlier connection left it",
+              args=(Parameter("take_over_pid", integer(0, 3), "end this PID, if left from before the bridge started",
                               optional=True),)),
     *(PointSpec(name, BYTE, READ_WRITE, f"LVTTL port; {where}", code=Code(Form.PORT, question, port))
       for port, (name, where, question) in enumerate(_PORTS)),

@@ -23,6 +23,7 @@ SHORTEST_RAW_BLOCK = len(b" 0082!\r")
 
 _DATA_BYTE = Field(3, 0, 255)
 _NUMBER = re.compile(rb"[+-]?\d{1,20}")
+_PART_OF_A_REPLY = re.compile(rb"[ \d]")
 # The Italian text and the table put the code first, and the English text puts it last.
 _REJECTION = re.compile(rb"(\d{3})([?!])|([?!])(\d{3})")
 
@@ -104,8 +105,10 @@ def find_reply(identities: bytes, code: int, count: int, received: bytes) -> Par
         rejection = _rejection(line.body)
         if rejection and rejection.code != code:
             continue
-        if line.follows_fragment:  # one flipped bit turns a 0 into a space, and the tail into a reply
-            raise Garbled("a reply began again in its middle")
+        # One flipped bit turns a 0 into a space, and the tail into a reply. Or a neighbour's late reply
+        # is still under way, and its digits are mixed with these.
+        if line.follows_fragment:
+            raise Garbled("a reply began in the middle of another")
         start = start if numbers else line.start
         if rejection:
             return Parsed(rejection, start, line.end)
@@ -145,7 +148,7 @@ def _lines(identities: bytes, received: bytes) -> Iterator[_Line]:
     while (end := received.find(END, start)) >= 0:
         sync = received.rfind(SYNC, start, end)
         if 0 <= sync < end - 1 and received[sync + 1] in identities:
-            follows_fragment = received[sync : sync + 2] in received[start:sync]
+            follows_fragment = _PART_OF_A_REPLY.search(received, start, sync) is not None
             yield _Line(received[sync + 2 : end], sync, end + 1, follows_fragment)
         start = end + 1
 
