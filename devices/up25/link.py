@@ -19,6 +19,7 @@ TAIL_BYTES, TAIL_TIME = 5, 0.002
 # The first try may bring something stale, and the next two must agree.
 MOST_SIGNATURE_TRIES = 3
 # A fence silences only its own unit. A neighbour that has just failed may yet answer in the midst of these.
+# And a line that has just had one fault may well have two together.
 WARY_CALLS = 100
 
 
@@ -31,6 +32,8 @@ class Link(ABC):
         self._proof = LAST_MESSAGE
         self._previous = b""
         self._in_doubt = False
+        self._wary_calls = 0
+        self._padded: set[bytes] = set()  # answers that may be a copy of the one before, and then one cut short
 
     def fence(self) -> Conversation[None]:
         if self.signature is None:
@@ -38,14 +41,16 @@ class Link(ABC):
             self._proof = LAST_MESSAGE._replace(allowed=(protocol.from_nibbles(self.signature[DIRECTIONS.nibbles :]),))
         else:
             yield from self._ask_signature()
+            self._wary_calls = WARY_CALLS
 
     def ask(self, queries: Sequence[Query]) -> Conversation[list[bytes]]:
         """With no queries, it still proves that the unit is there."""
+        self._padded.clear()
         answers = yield from self._ask(queries or [self._proof])
         self._in_doubt |= self.confirms_every_read
         yield from self._settle_doubt()
         for place, query in enumerate(queries):
-            if self._resembles_proof(query, answers[place]):
+            if answers[place] in self._padded or self._resembles_proof(query, answers[place]):
                 (answers[place],) = yield from self._ask([query])
                 yield from self._settle_doubt()
         return answers[: len(queries)]
@@ -104,6 +109,8 @@ class Link(ABC):
         # The line itself watches for copies of equal length.
         shorter, longer = sorted((answer, self._previous), key=len)
         self._in_doubt |= len(shorter) < len(longer) and longer.startswith(shorter)
+        if self._wary_calls and len(shorter) < len(answer) and answer.startswith(shorter):
+            self._padded.add(answer)
         self._previous = answer
         return answer
 
@@ -136,6 +143,7 @@ class PointToPoint(Link):
             parse = partial(protocol.find_answer, query)
             exchange = Exchange(query.request, parse, reply_size=query.nibbles, extra_time=query.takes)
             answers.append((yield from self._answer(exchange)))
+            self._wary_calls = max(self._wary_calls - 1, 0)
         return answers
 
     def _tell(self, string: bytes, takes: float) -> Conversation[None]:
@@ -162,7 +170,6 @@ class MasterSlave(Link):
         self._name = bytes([name])
         self._on_restart = on_restart
         self._has_called = False
-        self._wary_calls = 0
 
     def _ask_signature(self) -> Conversation[bytes]:
         yield from self._drain()
@@ -170,7 +177,6 @@ class MasterSlave(Link):
         directions = yield from self._landmark(known[: DIRECTIONS.nibbles], DIRECTIONS.nibbles)
         last_message = yield from self._landmark(known[DIRECTIONS.nibbles :], LAST_MESSAGE.nibbles)
         self._previous, self._in_doubt = last_message, False
-        self._wary_calls = WARY_CALLS if known else 0
         return directions + last_message
 
     def _drain(self) -> Conversation[None]:
