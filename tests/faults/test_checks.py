@@ -1,0 +1,63 @@
+"""Each check fails when the bridge is broken on purpose."""
+
+import pytest
+
+from bridge.engine.probes import Probes
+from bridge.line.channel import Channel
+from devices.scs.driver import ScsDriver
+from tests.faults import long_run, trial, weather
+from tests.faults.families import FAMILIES
+
+
+@pytest.fixture
+def no_fence(monkeypatch):
+    """Only a connection's first fence is left, since drivers learn from it whom they are talking to."""
+    fence = Channel.fence
+
+    def first_only(channel, timeout=None):
+        if getattr(channel, "fenced_driver", None) is not channel.driver:
+            yield from fence(channel, timeout)
+            channel.fenced_driver = channel.driver
+        channel._out_of_step, channel._surplus = False, b""
+        channel._disturbances_seen = channel.line.disturbances
+
+    monkeypatch.setattr(Channel, "fence", first_only)
+    # It takes two late or lost replies close together, so these are made frequent.
+    monkeypatch.setattr(weather, "REPLY_FAULTS", ("late", "lost"))
+    monkeypatch.setattr(weather, "RATES", (0.1,))
+    monkeypatch.setattr(weather, "LATENESS", ((0.2, 0.7),))
+    monkeypatch.setattr(trial, "EXCHANGES_PER_TRIAL", 1500)
+
+
+# The LDA 420 is missing because its echoes and second reads catch these faults even then.
+@pytest.mark.parametrize(
+    ("name", "promise"),
+    [("scs", "value"), ("up25", "value"), ("up25-9bit", "recovery"), ("sestilio", "value"), ("egizmo", "value")],
+)
+def test_without_the_fence_a_promise_is_broken(no_fence, name, promise):
+    trials = (trial.run_trials(FAMILIES[name], exchanges=1, seed=seed) for seed in range(10))
+    assert any(violation.promise == promise for tally in trials for violation in tally.violations)
+
+
+def test_the_long_run_fails_without_the_fence(no_fence, capsys):
+    assert long_run.main(["--exchanges", "3000", "--family", "up25"]) == 1
+    assert "value: up25, seed" in capsys.readouterr().out
+
+
+def test_false_acknowledgements_repeats_and_a_device_given_up_are_noticed(monkeypatch):
+    call = ScsDriver.call
+
+    def unsent(driver, *args):
+        yield from ()
+
+    def twice_or_never(driver, command, args):
+        for _ in range(2 if command.name == "reset_alarms" else 0):
+            yield from call(driver, command, args)
+
+    monkeypatch.setattr(ScsDriver, "write", unsent)
+    monkeypatch.setattr(ScsDriver, "call", twice_or_never)
+    monkeypatch.setattr(Probes, "add", lambda *args: None)
+    monkeypatch.setattr(trial, "EXCHANGES_PER_TRIAL", 1500)
+    found = "\n".join(violation.what for violation in trial.run_trials(FAMILIES["scs"], 1, seed=0).violations)
+    for complaint in ("never took", "ran 2 times", "is reported done, and did not run", "on a good line"):
+        assert complaint in found

@@ -1,0 +1,59 @@
+"""Faults that meet too seldom for a short random run to be sure of them."""
+
+import asyncio
+
+import pytest
+
+from bridge.driver import Framing, Simulator, Speech
+from bridge.model import Garbled, Quality
+from bridge.simulation.bus import Bus
+from devices.sestilio import protocol
+from devices.up25.protocol import encode_message
+from tests.support.clock import on_virtual_clock
+from tests.support.plant import Plant
+
+
+@on_virtual_clock
+async def test_up25_a_copy_does_not_fill_up_an_answer_that_is_cut_short():
+    plant = Plant("""
+        lines: {bus: {port: /dev/null}}
+        devices: {a: {driver: up25, line: bus, poll: continuous, tags: {note: {point: message0}}}}
+    """)
+    plant.simulator("a").messages[0] = encode_message("lot 7")
+    plant.simulated.buses["bus"].piece_size = 1
+    # One fault by itself, then "ready" twice, and the message without its last nibble.
+    faults = [(1, lambda data: b"\xff"), (1, lambda data: data * 2), (20, lambda data: data[:-1])]
+
+    def spoil(speech):
+        if faults and len(speech.data) == faults[0][0]:
+            return speech._replace(data=faults.pop(0)[1](speech.data))
+        return speech
+
+    async with plant:
+        served = []
+        plant.engine.readings.subscribe(served.extend)
+        plant.faults("a").spoil = spoil
+        await asyncio.sleep(2)
+    assert not faults
+    assert {each.value for tag, each in served if tag == "a.note" and each.quality is Quality.GOOD} == {"lot 7"}
+
+
+@pytest.mark.parametrize("received", [b" 0091? B0\r", b"6000 B00\r"])
+def test_sestilio_a_reply_amid_a_neighbours_is_not_believed(received):
+    with pytest.raises(Garbled):
+        protocol.find_reply(b"B", ord("v"), 1, received)
+
+
+def test_devices_that_talk_at_once_are_heard_byte_by_byte():
+    class Talker(Simulator):
+        def __init__(self, speech):
+            self.speech = speech
+
+        def hear(self, byte, now, marked):
+            return self.speech
+
+    bus = Bus(Framing(9600))
+    bus.attach("a", Talker(Speech(b"aaaa")))
+    bus.attach("b", Talker(Speech(b"bbbb", 1.5 * bus.framing.byte_time)))
+    bus.send(b"?", 0.0)
+    assert bus.collect(1.0) == b"aabababb"

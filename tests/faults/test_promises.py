@@ -1,0 +1,17 @@
+"""Every family keeps the promises on a bad line. `python -m tests.faults.long_run` does the same at length."""
+
+import pytest
+
+from tests.faults.families import FAMILIES
+from tests.faults.trial import run_trials
+from tests.faults.weather import FAULTS
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_bad_line_breaks_no_promise(name):
+    tally = run_trials(FAMILIES[name], exchanges=1, seed=0)
+    assert tally.violations == []
+    assert [fault for fault in FAULTS if not tally.faults[fault]] == []
+    assert tally.values > 300
+    assert tally.writes > 30
+    assert tally.commands > 3
