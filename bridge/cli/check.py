@@ -97,7 +97,7 @@ def _describe_load(line: LineSettings, predicted: Forecast | None) -> str:
         text += f"; continuous tags take the rest, about every {format_duration(continuous_period)}"
     if shortest_period:
         too_fast = [request for request in predicted.requests if 0 < request.demand.period < shortest_period]
-        too_fast.sort(key=lambda request: -request.demand.cost / request.demand.period)
+        too_fast.sort(key=lambda request: -round(request.demand.cost / request.demand.period, 6))
         names = [tag.id for request in too_fast for tag in request.tags if tag.poll and tag.poll < shortest_period]
         more = f" and {len(names) - _MOST_TAGS_NAMED} more" if len(names) > _MOST_TAGS_NAMED else ""
         text += (
