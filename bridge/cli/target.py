@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from bridge.cli.number_file import numbers_in
 from bridge.driver import Access, CommandSpec, Parameter, Point
 from bridge.driver.lookup import find_command, find_point
 from bridge.driver.registry import driver_names, find_driver
@@ -19,7 +20,6 @@ from bridge.mapping.loader import load_mapping, read_plan
 from bridge.mapping.plan import CommandPlan, DevicePlan, Endpoint, Plan, TagPlan
 from bridge.mapping.problems import MappingError, Problems
 from bridge.mapping.tags import own_tag
-from bridge.mapping.text_file import read_text
 from bridge.model import BIT, BadSetting, Value, WrongType
 from bridge.model.typed import nearest, quoted, suggest
 
@@ -160,17 +160,8 @@ def parse_values(parameters: Sequence[Parameter], typed: Sequence[str] | None) -
     values = {}
     for name, text in _pairs(typed).items():
         from_file = name in arrays and text.startswith("@")
-        values[name] = parse_parameter(parameters, name, _numbers_in(Path(text[1:])) if from_file else text)
+        values[name] = parse_parameter(parameters, name, numbers_in(Path(text[1:])) if from_file else text)
     return values
-
-
-def _numbers_in(path: Path) -> list[str]:
-    """One number a line, under a heading or none. A comma is not split at: it may be a decimal one."""
-    try:
-        lines = [line.strip().strip('"') for line in read_text(path).splitlines() if line.strip()]
-    except BadSetting as error:
-        raise BadSetting(f"{path}: {error}") from None
-    return lines[1:] if lines and lines[0][0].isalpha() else lines
 
 
 def _pairs(typed: Sequence[str] | None) -> dict[str, str]:

@@ -22,7 +22,7 @@ PRESENCE_PERIOD = 1.0
 
 # A point that the device lacks, or ignores, is asked for less often, so that it cannot crowd out the rest.
 REST_AFTER_REFUSAL = 2.0
-REST_PER_SECOND_WASTED, LONGEST_REST = 8, 4.0
+REST_PER_SECOND_WASTED, LONGEST_REST = 6, 60.0
 # A value that may have changed, as by a write whose reply was lost, is read again within this time.
 DOUBT_LASTS = 1.0
 
@@ -63,6 +63,7 @@ class Poller:
         self._on_polled = on_polled
         self._clock = channel.line.clock
         self._running = False
+        self._ignored: set[DevicePoll] = set()
 
     def regroup(self, plan: DevicePlan, tags: Mapping[str, Tag]) -> None:
         """Polls that have not changed keep their place in the schedule."""
@@ -77,7 +78,7 @@ class Poller:
             self._schedule.remove(lambda poll: poll.owner is self and not self._is_current(poll))
 
     def start(self) -> None:
-        self._running = True
+        self._running, self._ignored = True, set()
         for poll in self.polls.values():
             self._start(poll)
 
@@ -172,6 +173,11 @@ class Poller:
     def _serve(self, extracted: Extracted, *, exact: bool) -> None:
         poll, outcomes = extracted
         poll.answered_at, poll.failures = self._clock(), 0
+        if poll in self._ignored:  # whatever kept it from being answered may have passed for the others too
+            resting, self._ignored = self._ignored - {poll}, set()
+            for other in self.polls.values():
+                if other in resting:
+                    self._start(other)
         for tag, outcome in zip(poll.tags, outcomes, strict=True):
             tag.answered(outcome, exact=exact)
 
@@ -184,7 +190,8 @@ class Poller:
         if isinstance(error, NoSuchPoint) or any(poll.period is None for poll in polls):
             return REST_AFTER_REFUSAL
         if isinstance(error, LineFault) and polls[0].failures > 1:
-            return min(wasted * REST_PER_SECOND_WASTED, LONGEST_REST)
+            self._ignored.update(polls)
+            return min(wasted * REST_PER_SECOND_WASTED * len(self._ignored) / len(polls), LONGEST_REST)
         return 0.0
 
     def _quality_after(self, tag: Tag, error: BridgeError) -> Quality:

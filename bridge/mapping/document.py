@@ -154,6 +154,8 @@ def _syntax_error(text: str, error: yaml.YAMLError, problems: Problems) -> Mappi
     where = f", in what begins on line {context.line + 1}" if context and context.line + 1 != line else ""
     if "\t" in text.split("\n")[line - 1]:
         advice = "replace the tab with spaces"
+    elif "\xa0" in "".join(text.split("\n")[max(line - 2, 0) : line]):
+        advice = "replace the non-breaking space, here or on the line above, with a plain one"
     else:
         advice = "check the indentation and brackets, and put quotes round text with any of : # % , [ {"
     return problems.fatal(line, f"this is not valid YAML ({problem}{where}); {advice}")

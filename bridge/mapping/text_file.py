@@ -1,6 +1,7 @@
 """Reads a text file however an editor saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from bridge.model import BadSetting
@@ -15,6 +16,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+_NOT_WESTERN = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\x80-\x9f\xa1-\xff]{4}")
+"""An accented letter in UTF-8, or a run of high bytes as in an Asian or Cyrillic code page."""
 
 
 def read_text(path: Path) -> str:
@@ -37,7 +42,7 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding)
         except UnicodeDecodeError:
             continue
-    raise BadSetting("the file is not text in a known encoding; save it as UTF-8")
+    raise BadSetting("the file is not text in a known encoding, or mixes two; save it as UTF-8")
 
 
 def _likely_encodings(data: bytes) -> tuple[str, ...]:
@@ -46,4 +51,5 @@ def _likely_encodings(data: bytes) -> tuple[str, ...]:
             return (encoding,)
     if b"\0" in data[:2]:
         return ("utf-16-be",) if data[0] == 0 else ("utf-16-le",)
-    return ("utf-8", "cp1252")
+    # Windows-1252 decodes nearly anything, so it is tried only on what looks like Western text in it.
+    return ("utf-8",) if _NOT_WESTERN.search(data) else ("utf-8", "cp1252")

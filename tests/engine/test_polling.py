@@ -155,6 +155,20 @@ async def test_a_point_that_the_device_ignores_spoils_only_its_tag_and_costs_lit
 
 
 @on_virtual_clock
+async def test_many_ignored_points_do_not_crowd_out_a_neighbour_and_come_back_together():
+    async with drives(a=f"tags: {{{parameters(10)}}}", b=f"poll: continuous, tags: {{{parameters(1)}}}") as plant:
+        drive = plant.simulator("a")
+        usual, drive.bend = drive.bend, lambda command, reply: Speech(reply) if command == "TYPE" else None
+        await asyncio.sleep(60)
+        plant.traffic.clear()
+        await asyncio.sleep(200)
+        assert len(plant.requests(b"07PA")) > 0.8 * 200 / EXCHANGE
+        drive.bend = usual
+        await until(lambda: plant.quality("a.p0") is Quality.GOOD, within=60, step=0.1)
+        await until(lambda: all(plant.quality(f"a.p{number}") is Quality.GOOD for number in range(10)), within=1)
+
+
+@on_virtual_clock
 async def test_a_word_too_wide_for_its_point_is_not_served():
     plant = drives(a="tags: {word: {point: alarms0}}")
     plant.simulator("a").values["A000"] = "0x10000"

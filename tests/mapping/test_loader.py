@@ -267,8 +267,22 @@ MANY_TAGS = "templates:\n  t: {tags: {" + ", ".join(f"t{n}: {{point: PA01}}" for
         (DRIVE + "".join(f"k{n}: 1\n" for n in range(5000)), "stopped after 200 errors"),
         ("", "this is not a mapping"),
         ("\x81\x8d", "not text in a known encoding"),
+        ("a: \xc2\xb0C \xe0", "mixes two"),
+        ("a: 温度".encode("gbk").decode("latin-1"), "save it as UTF-8"),
     ],
-    ids=["size", "nesting", "endless nesting", "alias bomb", "alias loop", "tags", "errors", "empty", "binary"],
+    ids=[
+        "size",
+        "nesting",
+        "endless nesting",
+        "alias bomb",
+        "alias loop",
+        "tags",
+        "errors",
+        "empty",
+        "binary",
+        "mixed",
+        "gbk",
+    ],
 )
 def test_files_past_the_limits_are_refused(tmp_path, text, message):
     (tmp_path / "big.yaml").write_bytes(text.encode("latin-1"))
