@@ -1,6 +1,5 @@
 """Loads a mapping file. Raises MappingError with everything that is wrong with it."""
 
-import gc
 from ipaddress import ip_network
 from pathlib import Path
 
@@ -27,11 +26,7 @@ def load_mapping(path: Path) -> Plan:
         text = read_text(path)
     except BadSetting as error:
         raise problems.fatal(1, str(error)) from None
-    gc.disable()  # a large file makes a million objects and no garbage, and looking for some doubles the time
-    try:
-        return read_plan(parse_document(text, problems), problems, path.absolute().parent)
-    finally:
-        gc.enable()
+    return read_plan(parse_document(text, problems), problems, path.absolute().parent)
 
 
 def read_plan(root: Node, problems: Problems, folder: Path, *, from_shell: bool = False) -> Plan:
