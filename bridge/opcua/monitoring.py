@@ -4,6 +4,7 @@ asyncua compares with the last sample instead of the last report, so a slow drif
 swallows changes of status, and passes everything for a percent deadband.
 """
 
+import logging
 import math
 from contextlib import suppress
 from typing import Any
@@ -19,10 +20,15 @@ from bridge.opcua.codes import status
 from bridge.opcua.gate import Client
 from bridge.opcua.mirror import Mirror
 
+_SHARED_LOG = logging.getLogger(MonitoredItemService.__module__)
+
 
 class MonitoredItems(MonitoredItemService):
     def __init__(self, subscription: InternalSubscription, owner: Client | None, mirror: Mirror) -> None:
         super().__init__(subscription, subscription.monitored_item_srv.aspace)
+        # asyncua makes a logger for each subscription, and `logging` would keep every one of them.
+        logging.root.manager.loggerDict.pop(self.logger.name, None)
+        self.logger = _SHARED_LOG
         self.owner = owner
         self._mirror = mirror
         self._reported: dict[int, ua.DataValue] = {}

@@ -9,6 +9,7 @@ from bridge.cli import main
 
 def count_tasks(*_):
     gc.unfreeze()
+    gc.collect()  # or the freeze below would keep all garbage for ever
     print("tasks", sum(isinstance(thing, asyncio.Task) and not thing.done() for thing in gc.get_objects()), flush=True)
     gc.freeze()
 
