@@ -1,9 +1,10 @@
 """Spots a reply that may be the second copy of the one before it.
 
 A doubled reply raises no fault: the copy simply answers the next request, and every reply after it stays
-one behind. But a copy is byte for byte the reply before it, and comes at the wrong moment. When a reply
-looks like that, the channel waits a little to see whether the real one follows. The real one may be
-lost, though, so a copy that came sooner than the wire could have carried an answer is never believed alone.
+one behind. But a copy is byte for byte the reply before it, and either comes at the wrong moment or is not
+what its request got last time. When a reply looks like that, the channel waits a little to see whether the
+real one follows. The real one may be lost, though, so a copy that came sooner than the wire could have
+carried an answer is never believed alone.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,7 @@ SHORTEST_WAIT = 0.005
 TIMING_JITTER = 0.002
 # A port is taken for a real wire while no more than this share of its recent replies, copies aside, came too soon.
 MOST_EARLY_ON_A_WIRE, REPLIES_REMEMBERED = 0.04, 64
+MOST_REQUESTS_REMEMBERED = 4096
 
 
 class Suspicion(NamedTuple):
@@ -31,6 +33,7 @@ class DoubleWatch:
         self._is_fenced = True
         self._replies = 0
         self._early_share = 0.0
+        self._last_replies: dict[int, int] = {}  # by request; hashes, since either may be a long block
 
     def note_fence(self) -> None:
         """No copy of an earlier reply can come any more."""
@@ -40,9 +43,10 @@ class DoubleWatch:
         previous, margin = self._answer, len(request) * byte_time / 2
         beats_wire = answer.turnaround < -margin
         is_copy = self._is_surely_a_copy(answer.frame, beats_wire=beats_wire)
+        is_news = self._remember(request, answer.frame)
         if answer.frame == previous.frame:
             off_by = abs(answer.turnaround - previous.turnaround)
-            self._in_doubt |= beats_wire or off_by > max(margin, TIMING_JITTER)
+            self._in_doubt |= beats_wire or off_by > max(margin, TIMING_JITTER) or (is_news and not self._is_fenced)
         else:
             # Virtual ports always beat the wire. A real one does so only when it is one reply behind.
             self._in_doubt |= beats_wire and previous.turnaround >= -margin
@@ -54,6 +58,14 @@ class DoubleWatch:
             return Suspicion()
         self._in_doubt = False
         return Suspicion(max(2 * previous_latency, SHORTEST_WAIT), is_copy)
+
+    def _remember(self, request: bytes, frame: bytes) -> bool:
+        """Returns whether the request has not had this reply the last time."""
+        last = self._last_replies.pop(hash(request), None)
+        self._last_replies[hash(request)] = hash(frame)
+        if len(self._last_replies) > MOST_REQUESTS_REMEMBERED:
+            del self._last_replies[next(iter(self._last_replies))]
+        return last != hash(frame)
 
     def _is_surely_a_copy(self, frame: bytes, *, beats_wire: bool) -> bool:
         # Where replies have no frame, a short copy can be the first part of a longer reply.

@@ -69,6 +69,30 @@ async def test_a_copy_is_caught_on_a_port_that_takes_no_time(gap):
         assert all_good(plant)
 
 
+@pytest.mark.parametrize("poll", ["continuous", "1s"])
+@on_virtual_clock
+async def test_a_copy_is_caught_that_comes_just_when_the_next_reply_is_due(poll):
+    async with drives(a=f"poll: {poll}, tags: {{{parameters(4)}}}") as plant:
+        drive, published = plant.simulator("a"), record(plant)
+        owed = []
+
+        def copy_one_and_stay_behind(command, reply):
+            if command == "PA01" and not owed:
+                owed.append(reply)
+            elif len(owed) == 1:
+                owed.append(reply)
+                drive.wake_at, drive.wake = now() + 0.02, lambda _: Speech(reply)
+                return Speech(owed[0], 0.001)
+            return Speech(reply, 0.001)
+
+        await asyncio.sleep(2)
+        drive.bend = copy_one_and_stay_behind
+        await asyncio.sleep(3)
+        assert len(owed) == 2
+        assert misattributed(published) == []
+        assert all_good(plant)
+
+
 @on_virtual_clock
 async def test_a_copy_is_not_believed_when_the_true_reply_is_lost():
     async with drives(a=BUSY_DRIVE) as plant:
