@@ -97,10 +97,13 @@ async def _scan(
             await line.open()
             try:
                 for device in (candidate.device for candidate in alike):
-                    if (identity := await _identify(line, device.driver(device.settings))) is not None:
+                    driver = device.driver(device.settings)
+                    if (identity := await _identify(line, driver)) is not None:
                         found.append(
                             {"address": device.settings.address, "baud": settings.framing.baud, "identity": identity}
                         )
+                        if driver.alone:  # it has no address, and would answer at every other one too
+                            return found
                     show_progress((tried := tried + 1) / total)
             finally:
                 await line.close()

@@ -9,6 +9,7 @@ from bridge.cli.shipped import shipped_mapping
 from bridge.driver.registry import driver_names, find_driver
 from bridge.simulation.contract import sample
 from devices.scs.simulator import ScsSimulator
+from devices.up25.simulator import Up25Simulator
 from tests.e2e.programs import FIELDBRIDGE
 from tests.e2e.wire import Wire
 from tests.support.scripted import ScriptedDrive
@@ -164,6 +165,14 @@ def test_scan_finds_address_and_rate_with_reads_only(shell, tmp_path):
         )
     assert (status, json.loads(out)) == (0, [{"address": 3, "baud": 19200, "identity": "CVS SW007.00, 25 A"}])
     assert {line.partition("|")[2][3:7] for line in err.splitlines() if line.startswith(">")} == {"TYPE"}
+
+
+def test_scan_lists_a_unit_that_answers_at_every_address_once(shell, tmp_path):
+    with Wire(tmp_path / "tty", Up25Simulator(setup=True)) as wire:
+        status, out, _ = shell("scan", "up25", "--port", wire.link, "--json", "--line", "timeout=1s")
+    (found,) = json.loads(out)
+    assert (status, found["address"]) == (0, None)
+    assert "SETUP" in found["identity"]
 
 
 @pytest.mark.parametrize(
