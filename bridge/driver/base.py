@@ -27,6 +27,8 @@ class Uncertain(NamedTuple):
     """From `Driver.extract`: the device answered, but doubts the value."""
 
     value: Value | None
+    outputs_unknown: bool = False
+    """The only doubt is that it has output bits that nobody has set yet. They are given as 0."""
 
 
 class Output(NamedTuple):
@@ -149,6 +151,10 @@ class Driver(ABC):
 
     def check_call(self, command: CommandSpec, args: Arguments) -> None:  # noqa: B027
         """Raise OutOfRange for arguments that are each in range but do not go together."""
+
+    def outputs_driven_by(self, command: CommandSpec, args: Arguments) -> Sequence[Output]:
+        """The command is refused while the watchdog holds one of these safe. A stop or a reset names none."""
+        return ()
 
     def call(self, command: CommandSpec, args: Arguments) -> Conversation[Mapping[str, Value] | None]:
         """Run a command to its end and return its results. Never repeated."""

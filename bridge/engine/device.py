@@ -176,6 +176,11 @@ class Device:
         if doubt is not None:
             raise doubt
 
+    def reassert_safe(self) -> None:
+        """After a command such as a reset, which is allowed while the watchdog has run out but may undo its work."""
+        if self.watchdog.tripped:
+            self._around.on_trip(self)
+
     def show_outputs(self) -> None:
         self._outputs_shown = dict(self.channel.driver.outputs) if self.health is Health.ONLINE else {}
         for tag in self._write_only:

@@ -10,7 +10,7 @@ import structlog
 
 from bridge.driver import Arguments, CommandSpec, Conversation, Pause
 from bridge.engine.device import Device
-from bridge.engine.poller import Poller
+from bridge.engine.poller import DOUBT_LASTS, Poller
 from bridge.engine.tags import Change, Tag
 from bridge.line.channel import Command
 from bridge.line.steps import Program
@@ -20,6 +20,7 @@ log = structlog.get_logger()
 
 Results: TypeAlias = Mapping[str, Value]
 SAFE_RETRY_INTERVAL = 0.5
+READ_BACK_CHECK_INTERVAL = 0.01
 
 
 class Job(ABC):
@@ -103,32 +104,54 @@ class CommandJob(Job):
         self._spec = spec
         self._on_progress = on_progress
         self._command = Command(self._calling(args))
+        self._finished: tuple[Results, float] | None = None  # its results, and when
 
     def turn(self) -> Program[float | None]:
+        if self._finished is not None:
+            return self._end_once_read_back(*self._finished)
         try:
             step = yield from self.device.channel.advance(self._command)
         finally:
             self.device.show_outputs()
         if not isinstance(step, Pause):
-            self._end(step.result)
-            return None
+            if not self._spec.changes_points or self.device.is_broadcast:
+                self._end(step.result)
+                return None
+            self._finished = step.result, self.device.channel.line.clock()
+            self.device.reassert_safe()
+            self.device.poller.read_afresh()
+            return self._end_once_read_back(*self._finished)
         self.accepted_or_ended.set()
         if step.progress is not None:
             self._on_progress(step.progress)
         return step.seconds
 
     def cast_doubt(self, poller: Poller) -> None:
-        if self._spec.changes_points:
+        if self._spec.changes_points and self._finished is None:
             poller.doubt()
 
     def abandon(self, reason: BridgeError) -> None:
+        if self._finished is not None:
+            self._end(self._finished[0])
+            return
         self._command.conversation.close()
         self.device.show_outputs()
         if self._command.has_acted:
             reason = OutcomeUnknown(f"the command went out, but could not be followed to its end: {reason}")
         self.fail(reason)
 
+    def _end_once_read_back(self, results: Results, finished_at: float) -> float | None:
+        """So that a client that is told "done" does not go on to read what held before."""
+        unread = self.device.poller.unread_since(finished_at)
+        if unread and self.device.channel.line.clock() < finished_at + DOUBT_LASTS:
+            return READ_BACK_CHECK_INTERVAL
+        self._end(results)
+        return None
+
     def _calling(self, args: Arguments) -> Conversation[Results]:
+        driven = self.device.channel.driver.outputs_driven_by(self._spec, args)
+        if self.device.watchdog.tripped and any(map(self.device.presets.is_held_safe, driven)):
+            raise WrongState("the watchdog has run out and holds this command's output safe; feed it, then call again")
         self._start()
         results: Any = yield from self.device.channel.driver.call(self._spec, args)
         try:
@@ -160,5 +183,5 @@ class SafeJob(Job):
 
 
 def require_not_held_safe(device: Device, tag: Tag) -> None:
-    if device.watchdog.tripped and device.presets.is_held_safe(tag.plan):
+    if device.watchdog.tripped and device.presets.is_held_safe(tag.plan.output):
         raise WrongState(f"the watchdog has run out and holds {tag.plan.id} safe; feed it, then write again")

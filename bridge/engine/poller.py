@@ -12,7 +12,17 @@ from bridge.engine.tags import Outcome, Tag
 from bridge.line.channel import Channel
 from bridge.line.steps import Program
 from bridge.mapping.plan import DevicePlan, TagPlan
-from bridge.model import BridgeError, DriverBug, LineFault, NoSuchPoint, Offline, PortError, Quality, Refused
+from bridge.model import (
+    BridgeError,
+    DriverBug,
+    LineFault,
+    NoSuchPoint,
+    Offline,
+    PortError,
+    Quality,
+    Refused,
+    WrongState,
+)
 
 log = structlog.get_logger()
 
@@ -88,7 +98,7 @@ class Poller:
             self._schedule.remove(lambda poll: poll.owner is self)
 
     def run(self, polls: Sequence[DevicePoll]) -> Program[None]:
-        started, rest = self._clock(), 0.0
+        started, rest, errors = self._clock(), 0.0, self.channel.statistics.errors
         try:
             if polls[0].request is PRESENCE:
                 yield from self.channel.check_presence()
@@ -102,8 +112,9 @@ class Poller:
         except BridgeError as error:
             rest = self._spoil(polls, error, wasted=self._clock() - started)
         else:
-            for poll in polls:
-                poll.cost = (self._clock() - started) / len(polls)
+            if self.channel.statistics.errors == errors:  # or faults would stretch the default max_age
+                for poll in polls:
+                    poll.cost = (self._clock() - started) / len(polls)
         self._on_polled(None)
         for poll in polls:
             if self._running and self._is_current(poll):
@@ -136,6 +147,14 @@ class Poller:
         for poll in polls:
             if poll is not None and poll.tags and (poll.period is None or poll.due > self._clock() + DOUBT_LASTS):
                 self._start(poll)
+
+    def read_afresh(self) -> None:
+        for poll in self.polls.values():
+            if poll.tags and not poll.failures:
+                self._start(poll)
+
+    def unread_since(self, moment: float) -> bool:
+        return any(poll.tags and not poll.failures and poll.answered_at <= moment for poll in self.polls.values())
 
     def _start(self, poll: DevicePoll) -> None:
         if self._running and poll.request is PRESENCE:
@@ -186,7 +205,12 @@ class Poller:
         for poll in polls:
             poll.failures += 1
             for tag in poll.tags:
-                tag.show(None, self._quality_after(tag, error))
+                is_only_busy = isinstance(error, WrongState) and not tag.retired  # as during a capture
+                if is_only_busy and tag.reading.quality in (Quality.GOOD, Quality.STALE):
+                    self.channel.statistics.last_error = f"{tag.plan.point_name}: {error}"
+                    tag.go_stale()
+                else:
+                    tag.show(None, self._quality_after(tag, error))
         if isinstance(error, NoSuchPoint) or any(poll.period is None for poll in polls):
             return REST_AFTER_REFUSAL
         if isinstance(error, LineFault) and polls[0].failures > 1:

@@ -45,16 +45,16 @@ class Presets:
             whole = writes.get(Output(output.name))
             if output.bit is None:
                 writes = {other: preset for other, preset in writes.items() if other.name != output.name}
-            elif whole is not None and whole.tag.plan.point.spec.type.kind is Kind.INTEGER:
+            elif whole and isinstance(value, bool) and whole.tag.plan.point.spec.type.kind is Kind.INTEGER:
                 word: Any = whole.wanted
-                writes[Output(output.name)] = Preset(whole.tag, word & ~(1 << output.bit) | bool(value) << output.bit)
+                writes[Output(output.name)] = Preset(whole.tag, word & ~(1 << output.bit) | value << output.bit)
                 continue
             writes[output] = Preset(tag, tag.to_point(value))
         return list(writes.values())
 
-    def is_held_safe(self, tag: TagPlan) -> bool:
-        """Whether writing `tag` could undo a safe value, be it through another name for the same output."""
-        return any(safe.plan.output.overlaps(tag.output) for safe in self._safe)
+    def is_held_safe(self, output: Output) -> bool:
+        """Whether driving `output` could undo a safe value, be it through another name."""
+        return any(safe.plan.output.overlaps(output) for safe in self._safe)
 
     def remember(self, written: TagPlan, taken: Value) -> None:
         """Keep what `initial: last` is to restore, in the point's own units, which no change of scale alters."""

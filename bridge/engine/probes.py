@@ -75,3 +75,5 @@ class Probes:
         search.probes += 1
         search.due = started + min(FIRST_INTERVAL * 2 ** min(search.probes, 10), LONGEST_INTERVAL)
         self._affordable_at = started + (now - started) / SHARE_OF_LINE if has_neighbours else now
+        if device.channel.statistics.latency:  # it has answered before, so a slow try was a set-up that failed late
+            self._affordable_at = min(self._affordable_at, started + LONGEST_INTERVAL)

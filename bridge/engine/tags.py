@@ -35,7 +35,8 @@ class Tag:
         if answer is None:
             return None, Quality.UNKNOWN
         if isinstance(answer, Uncertain):
-            return None if answer.value is None else self.from_point(answer.value), Quality.UNCERTAIN
+            quality = Quality.UNKNOWN if answer.outputs_unknown else Quality.UNCERTAIN
+            return None if answer.value is None else self.from_point(answer.value), quality
         self.answer = answer
         return self.from_point(answer), Quality.GOOD
 

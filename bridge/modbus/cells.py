@@ -22,13 +22,16 @@ class ReadingCell(Cell):
 
     def show(self, reading: Reading) -> None:
         value, quality, _ = reading
-        if quality is self._quality and (quality is not Quality.GOOD or value == self.held):
+        is_unchanged = value == self.held if quality is Quality.GOOD else quality is not Quality.UNKNOWN
+        if quality is self._quality and is_unchanged:
             return
         if quality is Quality.GOOD and value is not None:
             quality = self._store_value(value)
         elif quality is Quality.UNKNOWN:
-            self.held = None
             self.store(bytes(len(self.content)))
+            if value is not None and self._store_value(value) is Quality.DOES_NOT_FIT:  # a port's inputs are known
+                quality = Quality.DOES_NOT_FIT
+            self.held = None
         self._quality = quality
         # With nothing to hold yet, zeros are served only if a quality register can say that they mean nothing.
         holds = self.binding.hold and (self.held is not None or self.quality_cell is not None)

@@ -18,6 +18,7 @@ from bridge.model import (
     PortError,
     Quality,
     QueueFull,
+    Reading,
     WrongState,
     WrongType,
 )
@@ -56,8 +57,9 @@ def status(code: int) -> ua.StatusCode:
     return ua.StatusCode(ua.UInt32(code))
 
 
-def for_quality(quality: Quality) -> ua.StatusCode:
-    return status(_FOR_QUALITY[quality])
+def for_reading(reading: Reading) -> ua.StatusCode:
+    is_partly_known = reading.quality is Quality.UNKNOWN and reading.value is not None
+    return status(StatusCodes.UncertainSubNormal if is_partly_known else _FOR_QUALITY[reading.quality])
 
 
 def for_error(error: BridgeError) -> ua.StatusCode:

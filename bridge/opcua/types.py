@@ -67,7 +67,7 @@ def from_variant(variant: ua.Variant | None, value_type: ValueType, *, any_numbe
 def to_data_value(reading: Reading, kind: VariantType, now: datetime) -> ua.DataValue:
     variant = ua.Variant() if reading.value is None else to_variant(reading.value, kind)
     source_time: Any = datetime.fromtimestamp(reading.time, UTC)
-    return ua.DataValue(variant, codes.for_quality(reading.quality), source_time, now)  # type: ignore[arg-type]
+    return ua.DataValue(variant, codes.for_reading(reading), source_time, now)  # type: ignore[arg-type]
 
 
 def eu_range(limits: ValueType) -> ua.Range:

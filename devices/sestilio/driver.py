@@ -1,6 +1,6 @@
 """Which part of the board answers which point and which command."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from string import digits
 from typing import Any, NamedTuple, Self
@@ -149,6 +149,8 @@ class SestilioDriver(Driver):
                 return Output(_PORT_BY_REGISTER[point.number])
             case Form.PID_TARGET if point.arg("output") in DACS:
                 return Output(point.arg("output"))
+            case Form.PID_TARGET if point.arg("output") == "pwm":
+                return Output(ALL_POWER.name(), point.number)
             case _:
                 return Output(point.name)
 
@@ -162,6 +164,21 @@ class SestilioDriver(Driver):
     def check_call(self, command: CommandSpec, args: Arguments) -> None:
         if check := self._handlers[command.name].check:
             check(args)
+
+    def outputs_driven_by(self, command: CommandSpec, args: Arguments) -> Sequence[Output]:
+        match command.name:
+            case "pulse_port":
+                return [Output(args["port"].upper())]
+            case "pulse_power" | "pwm":
+                return [Output(ALL_POWER.name(), args["output"])]
+            case "pid_start":
+                return [Output(args["output"]) if args["output"] in DACS else Output(ALL_POWER.name(), args["pid"])]
+            case "step_response" | "generate":
+                return [Output(DACS[args["dac"]])]
+            case "set_dacs" | "generate_both":
+                return [Output(dac) for dac in DACS]
+            case _:
+                return []
 
     def call(self, command: CommandSpec, args: Arguments) -> Conversation[Mapping[str, Value] | None]:
         return self._handlers[command.name].run(args)

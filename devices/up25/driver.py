@@ -127,8 +127,7 @@ class Up25Driver(Driver):
         return reads.value_of(point, reply, self._configuration, self.outputs)
 
     def output_of(self, point: Point) -> Output:
-        port, dot, bit = point.name.partition(".")
-        return Output(port, int(bit) if dot else None)
+        return _output_named(point.name)
 
     def check_write(self, point: Point, value: Any) -> None:
         if point.spec.code is Form.MESSAGE:
@@ -157,6 +156,9 @@ class Up25Driver(Driver):
             plan_timer(command.name, args)
         elif command.name == "setup_change" and not args:
             raise OutOfRange("there is nothing to change; give at least one setting")
+
+    def outputs_driven_by(self, command: CommandSpec, args: Arguments) -> Sequence[Output]:
+        return [_output_named(plan_timer(command.name, args).pin.name)] if command.name in TIMED_COMMANDS else []
 
     def call(self, command: CommandSpec, args: Arguments) -> Conversation[Mapping[str, Value] | None]:
         if (mode := command.options.get("mode", "run")) != self.settings.options["mode"]:
@@ -265,3 +267,8 @@ class Up25Driver(Driver):
         """The unit has restarted, or missed a call. Going offline would write `initial`, and move what may be fine."""
         self.outputs.clear()
         self._timers_to_end.clear()
+
+
+def _output_named(name: str) -> Output:
+    port, dot, bit = name.partition(".")
+    return Output(port, int(bit) if dot else None)

@@ -82,10 +82,12 @@ def value_of(
     match point.spec.code:
         case Form.PORT:
             driven = configuration.pins(point.number, Role.OUTPUT)
-            if any(pin.name not in outputs for pin in driven):
-                return None
-            inputs = sum(number & 1 << pin.bit for pin in configuration.pins(point.number, Role.INPUT))
-            return inputs + sum(1 << pin.bit for pin in driven if outputs[pin.name])
+            sensed = configuration.pins(point.number, Role.INPUT)
+            merged = sum(number & 1 << pin.bit for pin in sensed)
+            merged += sum(1 << pin.bit for pin in driven if outputs.get(pin.name))
+            if all(pin.name in outputs for pin in driven):
+                return merged
+            return Uncertain(merged, outputs_unknown=True) if sensed else None
         case Form.PIN if configuration.role(pin_of(point)) is Role.OUTPUT:
             return outputs.get(point.name)
         case Form.PIN if point.arg("debounce") is not None:

@@ -207,3 +207,16 @@ async def test_outputs_that_cannot_be_driven_safe_at_a_stop_are_reported():
         async with drives(a=GUARDED) as plant:
             plant.faults("a").silent = True
     assert any("could not be driven to their safe values" in entry["event"] for entry in logs)
+
+
+@on_virtual_clock
+async def test_while_the_watchdog_is_out_a_wave_is_refused_and_a_reset_is_followed_by_safe():
+    keys = "watchdog: {timeout: 1s}, commands: {wave: {command: square_wave}, reset: {command: reset}},"
+    async with Plant(unit("brake: {point: P0.2, safe: true}", keys)) as plant:
+        await asyncio.sleep(2)
+        with pytest.raises(WrongState, match="watchdog"):
+            await plant.call("u.wave", port=0, bit=2, period=0.2)
+        await plant.call("u.wave", port=0, bit=3, period=0.2)
+        await plant.call("u.reset")
+        await asyncio.sleep(1)
+        assert plant.value("u.brake") is True

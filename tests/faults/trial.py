@@ -17,7 +17,6 @@ from tests.support.plant import Plant
 
 EXCHANGES_PER_TRIAL = 4000
 LONGEST_TRIAL = 600.0
-# A device that has failed a slow probe is left alone for eight times as long, to spare its neighbours.
 RECOVERY_TIME = 10.0
 # The last fault may only show when its exchange times out.
 STAYS_RIGHT_FOR = 0.5

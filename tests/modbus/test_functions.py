@@ -4,6 +4,7 @@ import pytest
 
 from bridge.driver import Speech
 from bridge.model import Quality
+from devices.up25.simulator import Up25Simulator
 from tests.modbus.serving import serving
 from tests.support.clock import until
 from tests.support.drives import drives, mapping
@@ -243,3 +244,20 @@ async def test_a_write_only_output_reads_zero_until_it_is_written():
         assert await client.ask("03 0000 0001", unit=2) == "03 02 0000"
         await client.ask("06 0000 1234", unit=2)
         assert await client.ask("03 0000 0001", unit=2) == "03 02 1234"
+
+
+async def test_a_mixed_port_shows_its_inputs_before_its_outputs_are_written():
+    plant = Plant("""
+        modbus:
+        lines: {io: {port: COM1, baud: 9600}}
+        devices:
+          u: {driver: up25, line: io, poll: 50ms, tags: {port: {point: P1, modbus: {input: 0, quality: 1}}}}
+    """)
+    plant.station("u").simulator = unit = Up25Simulator(directions=(0xFF, 0xF0, 0x00))
+    unit.board.inputs = {1: 0x0D}
+    async with serving(plant) as connect:
+        client = await connect()
+        assert await client.ask("04 0000 0002") == "04 04 000D 0002"
+        unit.board.inputs = {1: 0x03}
+        await until(lambda: plant.reading("u.port").value == 0x03)
+        assert await client.ask("04 0000 0002") == "04 04 0003 0002"

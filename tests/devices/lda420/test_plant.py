@@ -176,3 +176,11 @@ async def test_the_shipped_mapping_runs():
         await plant.write("valves.green_led", True)
         assert plant.value("valves.steam_current") == pytest.approx(12, abs=0.001)
         assert plant.value("valves.status") == 2
+
+
+@on_virtual_clock
+async def test_what_a_command_changed_is_served_by_the_time_that_it_is_done():
+    async with Plant(MAPPING) as plant:
+        await plant.write("a.one", 999)
+        await plant.call("a.minimum")
+        assert plant.value("a.one") == 0

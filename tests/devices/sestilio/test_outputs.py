@@ -12,9 +12,8 @@ PID = {"pid": 1, "target": 3, "channels": [1], "unit": "volts", "kp": 0.1, "ki":
 
 
 def rig(tags, extra=""):
-    commands = ", ".join(
-        f"{name}: {{command: {name}}}" for name in ("pid_start", "pid_stop", "pwm", "generate", "move")
-    )
+    names = ("pid_start", "pid_stop", "pwm", "generate", "move", "set_dacs", "pulse_port")
+    commands = ", ".join(f"{name}: {{command: {name}}}" for name in names)
     return Plant(f"""
         lines:
           chain: {{port: /dev/null, baud: 9600}}
@@ -73,6 +72,7 @@ async def test_a_pid_keeps_its_converter_across_a_reconnection_but_a_bare_target
     [
         ("power0", "power_all", "power1"),
         ("power_all", "power2", "opto_out"),
+        ("power1", "pid1_target, args: {output: pwm, channels: [1], unit: volts}", "power0"),
         ("PA", "K20", "K21"),
         ("K19", "PB", "PA"),
         ("dac1", "pid0_target, args: {output: dac1, channels: [1], unit: volts}", "dac0"),
@@ -101,6 +101,28 @@ async def test_a_unit_whose_every_read_is_refused_unasked_is_still_missed():
     async with rig("near: {point: ain4}, lamps: {point: opto_out, write: true, initial: 5}") as plant:
         await plant.call("a.pid_start", **PID, output="dac0")
         await asyncio.sleep(2)
-        assert (plant.quality("a.near"), plant.value("a.lamps")) == (Quality.REFUSED, 5)
+        assert (plant.quality("a.near"), plant.value("a.lamps")) == (Quality.STALE, 5)
         plant.faults("a").silent = True
         await until(lambda: plant.quality("a.lamps") is not Quality.GOOD, within=4)
+
+
+@pytest.mark.parametrize(
+    ("held", "command", "args"),
+    [
+        ("power1", "pwm", {"output": 1, "on_time": 0.1, "off_time": 0.1}),
+        ("power_all", "pid_start", PID | {"output": "pwm"}),
+        ("dac0", "pid_start", PID | {"output": "dac0"}),
+        ("dac0", "generate", {"volts": [1, 2], "period": 0.01}),
+        ("dac1", "set_dacs", {"volts0": 1, "volts1": 1}),
+        ("PA", "pulse_port", {"port": "pa", "initial": 1, "final": 0, "duration": 0.01}),
+    ],
+)
+@on_virtual_clock
+async def test_a_safe_value_cannot_be_undone_by_a_command(held, command, args):
+    async with rig(f"held: {{point: {held}, write: true, safe: 0}}", "watchdog: {timeout: 1s}") as plant:
+        await asyncio.sleep(2)
+        with pytest.raises(WrongState, match="watchdog"):
+            await plant.call(f"a.{command}", **args)
+        await plant.call("a.pid_stop", pid=1)
+        await plant.write("a._heartbeat", 1)
+        await plant.call(f"a.{command}", **args)

@@ -75,7 +75,7 @@ async def test_a_long_capture_leaves_the_rest_fresh_and_is_not_disturbed():
     async with held_plant() as plant:
         capture = begin(plant, "a.sample", channel=6, gain=8, period=0.01, count=1000)
         await asyncio.sleep(2)
-        assert plant.quality("a.near") is Quality.REFUSED
+        assert plant.quality("a.near") is Quality.STALE
         while not capture.done():
             polled = len(plant.requests(b" 0v1"))
             await asyncio.sleep(1)

@@ -91,10 +91,10 @@ def test_an_eeprom_that_stays_busy_is_neither_read_nor_written():
             play(operation, script(*["66 > 0"] * 50))
 
 
-def test_a_mixed_port_is_unknown_until_all_its_outputs_are():
+def test_a_mixed_port_shows_its_inputs_but_is_in_doubt_until_all_its_outputs_are_known():
     driver = connected()
     play(writing(driver, "P1.4", True), script(f"83 1 4 77 > {LAST}"))
-    assert play(reading(driver, "P1"), script("82 1 > 5 0")) is None
+    assert play(reading(driver, "P1"), script("82 1 > 5 0")) == Uncertain(0x15, outputs_unknown=True)
     assert play(reading(driver, "P1.4"), script("82 1 > 5 0")) is True
     play(writing(driver, "P1", 0xAF), script(f"87 1 15 10 77 > {LAST}"))
     assert play(reading(driver, "P1"), script("82 1 > 5 0")) == 0xA5
