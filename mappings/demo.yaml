@@ -28,12 +28,21 @@ devices:
     unit: 1
     poll: 500ms
     tags:
-      load:       {point: GR05, units: "%", min: 0, max: 100, poll: 200ms, modbus: {input: 0, type: float32}}
+      load:
+        point: GR05
+        units: "%"
+        min: 0
+        max: 100
+        poll: 200ms
+        history: true
+        # The simulated load swings past this every 13 s.
+        alarm: {high: 54, hysteresis: 1, delay: 500ms, message: Spindle load, modbus: {active: {discrete: 3}}}
+        modbus: {input: 0, type: float32}
       status:     {point: GR34, modbus: {input: 2, type: uint16}}
       accel_time: {point: PA10, units: s, write: true, min: 0, max: 120, modbus: {holding: 0, type: float32}}
       enabled:    {point: IN13, modbus: {discrete: 0}}
       online:     {point: _online, modbus: {discrete: 1}}
-      motor_hot:  {point: AL04, modbus: {discrete: 2}}
+      motor_hot:  {point: AL04, alarm: {when: true, severity: 800, message: Motor overheated}, modbus: {discrete: 2}}
     commands:
       reset: {command: reset_alarms, modbus: {coil: 0}}
 
@@ -80,6 +89,8 @@ devices:
         point: temp9
         scale: {from: [273.15, 373.15], to: [0, 100]}
         units: °C
+        deadband: 0.05
+        history: true
         modbus: {input: 0, type: float32}
       heater:    {point: power0, write: true, initial: false, safe: false, modbus: {coil: 0}}
       fan:       {point: dac1, write: true, initial: 1, modbus: {holding: 0, type: float32}}

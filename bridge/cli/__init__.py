@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bridge.cli import call, cert, check, demo, init, points, read, run, scan, schema, simulate, user, write
+from bridge.cli import call, cert, check, demo, history, init, points, read, run, scan, schema, simulate, user, write
 from bridge.cli.output import complain
 from bridge.mapping.problems import MappingError
 from bridge.model import BadSetting, BridgeError
@@ -23,6 +23,7 @@ app.command(context_settings={"ignore_unknown_options": True})(write.write)  # a
 app.command()(call.call)
 app.command()(scan.scan)
 app.command()(simulate.simulate)
+app.command()(history.history)
 app.add_typer(user.app, name="user")
 app.add_typer(cert.app, name="cert")
 

@@ -47,6 +47,8 @@ def _register_rows(plan: Plan) -> list[tuple[str, ...]]:
     for device in plan.devices.values():
         entries += [(device.unit, entry) for tag in device.tags for entry in _tag_entries(tag)]
         entries += [(device.unit, entry) for command in device.commands for entry in _command_entries(command)]
+        bits = [bit for alarm in device.alarms() for bit in alarm.bindings]
+        entries += [(device.unit, Entry(binding, name, "read", "(alarm)")) for name, binding in bits]
     entries.sort(key=lambda pair: (pair[0], pair[1].binding.place.table.value, pair[1].binding.place.address))
     return [
         (str(unit), _span(binding), binding.place.ref, _form(binding), access, name, source, units)

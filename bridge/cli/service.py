@@ -1,9 +1,9 @@
 """The running bridge: the engine and its servers, from start through reloads to a clean stop."""
 
 import asyncio
-import socket
 from collections.abc import Callable
 from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import structlog
@@ -11,14 +11,19 @@ import structlog
 from bridge.access.exposure import exposures
 from bridge.access.identity import Identity, establish_identity
 from bridge.access.sockets import listen_on
+from bridge.alarms.book import AlarmBook
 from bridge.cli.signals import on_signal
 from bridge.cli.simulated import SimulatedPlant
 from bridge.cli.supervisor import notify, show_signs_of_life
 from bridge.engine.engine import Engine
 from bridge.engine.remote import RemoteEngine
+from bridge.history.recorder import Recorder
+from bridge.history.remote import RemoteHistory
+from bridge.history.store import HISTORY_FILE, SIMULATED_HISTORY_FILE
 from bridge.mapping.plan import Endpoint, Plan
 from bridge.modbus.server import ModbusServer
 from bridge.model import BadSetting, BridgeError, CannotStart
+from bridge.opcua.sources import Sources
 from bridge.opcua.thread import OpcUaThread
 
 log = structlog.get_logger()
@@ -54,12 +59,24 @@ class Service:
             addresses = {server: Endpoint(*listener.getsockname()[:2]) for server, listener in listeners.items()}
             identity = self._identity()
             engine = self._start_engine()
+            alarms, recorder = AlarmBook(engine), Recorder(engine, self._history_file())
+            cleanup.push_async_callback(recorder.stop)  # after the engine's, so that safe values are recorded
             cleanup.push_async_callback(engine.stop)
-            opcua = await self._start_servers(engine, listeners, identity, cleanup)
+            cleanup.callback(alarms.stop)
+            if "modbus" in listeners:
+                modbus = ModbusServer(engine, listeners["modbus"])
+                await modbus.start()
+                cleanup.push_async_callback(modbus.stop)
+            opcua = None
+            if identity is not None:
+                remote = RemoteEngine(engine)
+                sources = Sources(remote, alarms, RemoteHistory(recorder, remote), identity, self._state_dir)
+                opcua = OpcUaThread(sources, listeners["opcua"])
+                cleanup.push_async_callback(opcua.stop)
             stopped = asyncio.create_task(self._stop.wait())
             tasks: list[asyncio.Task[Any]] = [stopped, asyncio.create_task(self._reload_on_demand(engine))]
             cleanup.push_async_callback(self._cancel, tasks)
-            deaths: list[asyncio.Future[Any]] = [engine.crashed, *([opcua.ended] if opcua else [])]
+            deaths: list[asyncio.Future[Any]] = [engine.crashed, recorder.crashed, *([opcua.ended] if opcua else [])]
             if opcua is not None:
                 await asyncio.wait([opcua.ready, *tasks, *deaths], return_when=asyncio.FIRST_COMPLETED)
             if not any(ending.done() for ending in (*tasks, *deaths)):
@@ -75,29 +92,23 @@ class Service:
                 raise CannotStart("fieldbridge stops on a bug of its own, rather than serve what it cannot vouch for")
         log.info("stopped")
 
+    @property
+    def _state_dir(self) -> Path:
+        assert self._plan.state_dir is not None
+        return self._plan.state_dir
+
     def _identity(self) -> Identity | None:
-        if self._plan.opcua is None or self._plan.state_dir is None:
-            return None
-        return establish_identity(self._plan.opcua, self._plan.state_dir)
+        return None if self._plan.opcua is None else establish_identity(self._plan.opcua, self._state_dir)
+
+    def _history_file(self) -> Path:
+        """What simulators say must never mix with what devices said."""
+        return self._state_dir / (HISTORY_FILE if self._plant is None else SIMULATED_HISTORY_FILE)
 
     def _start_engine(self) -> Engine:
         if self._plant is not None:
             return Engine(self._plant.equip(self._plan), self._plant.make_port)
         _warn_of_exposures(self._plan)
         return Engine(self._plan)
-
-    async def _start_servers(
-        self, engine: Engine, listeners: dict[str, socket.socket], identity: Identity | None, cleanup: AsyncExitStack
-    ) -> OpcUaThread | None:
-        if "modbus" in listeners:
-            modbus = ModbusServer(engine, listeners["modbus"])
-            await modbus.start()
-            cleanup.push_async_callback(modbus.stop)
-        if identity is None or self._plan.state_dir is None:
-            return None
-        opcua = OpcUaThread(RemoteEngine(engine), listeners["opcua"], identity, self._plan.state_dir)
-        cleanup.push_async_callback(opcua.stop)
-        return opcua
 
     async def _reload_on_demand(self, engine: Engine) -> None:
         while await self._reload_wanted.wait():

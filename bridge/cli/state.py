@@ -1,4 +1,4 @@
-"""Where `user` and `cert` find the files that they manage."""
+"""Where `user`, `cert` and `history` find their files."""
 
 from pathlib import Path
 from typing import Annotated

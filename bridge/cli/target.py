@@ -83,7 +83,9 @@ class Target:
 
     def plan(self, tags: Sequence[TagPlan] = (), commands: Sequence[CommandPlan] = ()) -> Plan:
         own = [own_tag(self.device.name, spec) for spec in own_points.DIAGNOSTICS]
-        device = replace(self.device, tags=(*tags, *own), commands=tuple(commands), watchdog=None, poll=None)
+        device = replace(
+            self.device, tags=(*tags, *own), commands=tuple(commands), watchdog=None, poll=None, offline_alarm=None
+        )
         return Plan({self.line.name: self.line}, {device.name: device})
 
     def _point(self, name: str, args: Sequence[str] | None) -> TagPlan:

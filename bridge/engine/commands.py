@@ -66,8 +66,8 @@ class Commands:
                 return None
         return await job.results()
 
-    def note_refusal(self, command_id: str, origin: Origin, error: BridgeError) -> None:
-        """For the audit log, when a server turns a client away itself."""
+    def note(self, command_id: str, origin: Origin, error: BridgeError | None) -> None:
+        """For the audit log: a command that was dealt with elsewhere, as when a server turns a client away."""
         self._audit.command(command_id, {}, origin, error)
 
     def _plan(self, command_id: str) -> CommandPlan:

@@ -19,7 +19,7 @@ from bridge.line.channel import Channel
 from bridge.line.line import Line
 from bridge.line.steps import Program
 from bridge.mapping import own_points
-from bridge.mapping.plan import DevicePlan
+from bridge.mapping.plan import DevicePlan, away_id
 from bridge.model import BridgeError, LineFault, Offline, OutOfRange, PortError, Quality, Refused, Value
 
 log = structlog.get_logger()
@@ -196,6 +196,12 @@ class Device:
             own_points.LATENCY: round(statistics.latency * 1000, 1),
             own_points.TRIPPED: self.watchdog.tripped,
         }
+        is_known = self.health is not Health.CONNECTING
+        away = self.health is not Health.ONLINE if is_known else None
+        if not self.retired:
+            self._around.readings.publish_change(
+                away_id(self.plan.name), away, Quality.GOOD if is_known else Quality.WAITING
+            )
         for tag in self._own:
             if (value := values.get(tag.plan.point.spec)) is not None:
                 tag.show(tag.from_point(value))

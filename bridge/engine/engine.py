@@ -114,7 +114,10 @@ class Engine:
                 worker.task.add_done_callback(self._note_crash)
             self._workers[name].configure(self.plan.devices_on(name), predecessors)
         self.commands.configure(self.plan.commands())
-        self.readings.keep_only({*(tag.id for tag in self.plan.tags()), *self.commands.published_names()})
+        names = {*(tag.id for tag in self.plan.tags()), *self.commands.published_names()}
+        for alarm in self.plan.alarms():
+            names.update((alarm.id, alarm.watches, alarm.active_id, alarm.unacknowledged_id))
+        self.readings.keep_only(names)
 
     def _note_crash(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and (error := task.exception()) is not None and not self.crashed.done():

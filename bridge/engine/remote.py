@@ -52,20 +52,20 @@ class RemoteEngine:
         return mail
 
     async def write(self, tag_id: str, value: Value, origin: Origin) -> None:
-        await self._there(self._engine.write(tag_id, value, origin))
+        await self.on_engine_loop(self._engine.write(tag_id, value, origin))
 
     async def call(
         self, command_id: str, args: Mapping[str, object], origin: Origin, patience: float | None
     ) -> Results | None:
-        return await self._there(self._engine.commands.call(command_id, args, origin, patience=patience))
+        return await self.on_engine_loop(self._engine.commands.call(command_id, args, origin, patience=patience))
 
     def note_refused_write(self, tag_id: str, value: object, origin: Origin, error: BridgeError) -> None:
         self._engine_loop.call_soon_threadsafe(self._engine.note_write, tag_id, value, origin, error)
 
     def note_refused_call(self, command_id: str, origin: Origin, error: BridgeError) -> None:
-        self._engine_loop.call_soon_threadsafe(self._engine.commands.note_refusal, command_id, origin, error)
+        self._engine_loop.call_soon_threadsafe(self._engine.commands.note, command_id, origin, error)
 
-    async def _there(self, work: Coroutine[Any, Any, T]) -> T:
+    async def on_engine_loop(self, work: Coroutine[Any, Any, T]) -> T:
         return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._engine_loop))
 
     def _snapshot(self) -> list[Update]:

@@ -6,6 +6,7 @@ from bridge.driver import Driver, Settings
 from bridge.driver.registry import driver_names, find_driver
 from bridge.driver.tables import complete, parse_parameter
 from bridge.mapping import own_points
+from bridge.mapping.alarms import offline_alarm
 from bridge.mapping.bindings import Binding
 from bridge.mapping.commands import CommandReader
 from bridge.mapping.document import Section
@@ -46,6 +47,7 @@ class DeviceReader:
         commands = CommandReader(
             self.reader, registers, name, family_name, family.commands if family else None, driver
         ).read_all(section)
+        alarm = offline_alarm(self.reader, registers, name, section)
         if driver is None or line is None:
             return None
         taken = {tag.name for tag in tags}
@@ -62,6 +64,7 @@ class DeviceReader:
             watchdog=watchdog,
             tags=(*tags, *(tag for tag in own_tags if tag.name not in taken)),
             commands=tuple(commands),
+            offline_alarm=alarm,
         )
 
     def _family(self, section: Section, keys: DeviceKeys) -> type[Driver] | None:

@@ -119,6 +119,13 @@ def _parse_network(text: str) -> Network:
         raise WrongType(f"{quoted(text)} is not an address or a network; write 192.0.2.7 or 192.0.2.0/24") from None
 
 
+def _parse_bytes(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,6}(?:\.\d{1,6})?) ?([MGT])B", text.strip().upper(), re.ASCII)
+    if match is None or float(match[1]) * (unit := 1000 ** (2 + "MGT".index(match[2]))) < 10**6:
+        raise WrongType(f"{quoted(text)} is not a size of 1MB or more; write one like 500MB or 2GB")
+    return int(float(match[1]) * unit)
+
+
 def _parse_host(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9.:_-]{1,253}", text):
         raise WrongType(f"{quoted(text)} is not a host; write a name like gateway.plant, or an address")
@@ -143,6 +150,9 @@ Size = Annotated[float, *reads(_limited(real(0), parse_number), _NUMBER | {"mini
 Factor = Annotated[float, *reads(_parse_factor, _NUMBER)]
 Pair = Annotated[tuple[float, float], *reads_list(parse_number, _NUMBER, size=2)]
 Duration = Annotated[float, *reads(_limited(real(_SHORTEST, _LONGEST, "s"), parse_duration), _DURATION)]
+Age = Annotated[float, *reads(_limited(real(1, 100 * 365 * 86400, "s"), parse_duration), _DURATION)]
+Bytes = Annotated[int, *reads(_parse_bytes, {"type": "string"})]
+Delay = Annotated[float, *reads(_limited(real(0, _LONGEST, "s"), parse_duration), _DURATION)]
 Gap = Annotated[float, *reads(_limited(real(0, 10, "s"), parse_duration), _DURATION)]
 Period = Annotated[float | None, *reads(_parse_poll, {"anyOf": [_DURATION, {"enum": ["continuous", "once"]}]})]
 Address = Annotated[int, *whole(0, LAST_ADDRESS)]

@@ -6,11 +6,11 @@ from pathlib import Path
 from bridge.mapping.devices import DeviceReader
 from bridge.mapping.document import Node, Section, parse_document
 from bridge.mapping.lines import read_lines
-from bridge.mapping.plan import DEVICES_FOLDER, ModbusPlan, OpcUaPlan, Plan
+from bridge.mapping.plan import DEVICES_FOLDER, HistoryPlan, ModbusPlan, OpcUaPlan, Plan
 from bridge.mapping.problems import Problems
 from bridge.mapping.reader import Reader
 from bridge.mapping.register_map import Claims
-from bridge.mapping.schema import FORMAT_VERSION, FileKeys, ModbusKeys, OpcUaKeys
+from bridge.mapping.schema import FORMAT_VERSION, FileKeys, HistoryKeys, ModbusKeys, OpcUaKeys
 from bridge.mapping.templates import apply_template, read_templates
 from bridge.mapping.text_file import read_text
 from bridge.model import BadSetting
@@ -37,6 +37,7 @@ def read_plan(root: Node, problems: Problems, folder: Path, *, from_shell: bool 
     keys = _read_head(reader, root)
     modbus = reader.keys(ModbusKeys, reader.section(root, "modbus")) or ModbusKeys()
     opcua = reader.keys(OpcUaKeys, reader.section(root, "opcua")) or OpcUaKeys()
+    history = reader.keys(HistoryKeys, reader.section(root, "history")) or HistoryKeys()
     if "modbus" in root and "opcua" in root and modbus.listen == opcua.listen and opcua.listen.port:
         problems.add(root.line_of("opcua", "listen"), "Modbus listens there already; choose another port")
     if bool(opcua.certificate) != bool(opcua.private_key):
@@ -51,6 +52,7 @@ def read_plan(root: Node, problems: Problems, folder: Path, *, from_shell: bool 
         lines={line.name: line for line in lines if line is not None},
         devices={device.name: device for device in devices if device is not None},
         state_dir=folder / keys.state_dir,
+        history=HistoryPlan(history.max_age, history.max_size),
         modbus=_modbus_plan(modbus) if "modbus" in root else None,
         opcua=_opcua_plan(opcua, folder) if "opcua" in root else None,
     )

@@ -76,6 +76,46 @@ def _interpolate(value: float, source: tuple[float, float], target: tuple[float,
     return 0.0 if abs(result) < 1e-14 * max(map(abs, target)) else noise_free
 
 
+LIMITS = ("low_low", "low", "high", "high_high")
+
+
+def away_id(device: str) -> str:
+    """The reading that says whether a device is away. Unlike `_online`, it is not good until that is known."""
+    return f"{device}._offline.source"
+
+
+@dataclass(frozen=True)
+class AlarmPlan:
+    id: str
+    device: str
+    source: str
+    """The tag's id, or for an offline alarm the device's name."""
+    watches: str
+    """The name of the reading that it judges."""
+    message: str
+    severity: int
+    when: bool = True
+    limits: tuple[tuple[str, float], ...] = ()
+    hysteresis: float = 0.0
+    delay: float = 0.0
+    bindings: tuple[tuple[str, Binding], ...] = ()
+    """By the name of the reading that each shows."""
+
+    @property
+    def active_id(self) -> str:
+        return f"{self.id}.active"
+
+    @property
+    def unacknowledged_id(self) -> str:
+        return f"{self.id}.unacknowledged"
+
+
+@dataclass(frozen=True)
+class HistoryPlan:
+    max_age: float = 90 * 86400.0
+    max_size: int = 10**9
+
+
 @dataclass(frozen=True)
 class TagPlan:
     device: str
@@ -100,6 +140,8 @@ class TagPlan:
     safe: Value | None = None
     description: str = ""
     bindings: tuple[Binding, ...] = ()
+    history: bool = False
+    alarm: AlarmPlan | None = None
 
     @cached_property
     def id(self) -> str:
@@ -175,6 +217,10 @@ class DevicePlan:
     watchdog: float | None = None
     tags: tuple[TagPlan, ...] = ()
     commands: tuple[CommandPlan, ...] = ()
+    offline_alarm: AlarmPlan | None = None
+
+    def alarms(self) -> Iterator[AlarmPlan]:
+        return filter(None, (self.offline_alarm, *(tag.alarm for tag in self.tags)))
 
 
 @dataclass(frozen=True)
@@ -184,6 +230,7 @@ class Plan:
     state_dir: Path | None = None
     modbus: ModbusPlan | None = None
     opcua: OpcUaPlan | None = None
+    history: HistoryPlan = HistoryPlan()
 
     def devices_on(self, line: str) -> list[DevicePlan]:
         return [device for device in self.devices.values() if device.line == line]
@@ -191,6 +238,10 @@ class Plan:
     def tags(self) -> Iterator[TagPlan]:
         for device in self.devices.values():
             yield from device.tags
+
+    def alarms(self) -> Iterator[AlarmPlan]:
+        for device in self.devices.values():
+            yield from device.alarms()
 
     def commands(self) -> Iterator[CommandPlan]:
         for device in self.devices.values():

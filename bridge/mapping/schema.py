@@ -15,6 +15,9 @@ from bridge.line import settings
 from bridge.mapping.bindings import BIT, LAST_ADDRESS, NUMBER_FORMATS, STRING, Order
 from bridge.mapping.fields import (
     Address,
+    Age,
+    Bytes,
+    Delay,
     Duration,
     Factor,
     Flag,
@@ -31,7 +34,7 @@ from bridge.mapping.fields import (
     choice,
     whole,
 )
-from bridge.mapping.plan import Endpoint, Rights, Security
+from bridge.mapping.plan import Endpoint, HistoryPlan, Rights, Security
 
 FORMAT_VERSION = 1
 
@@ -88,6 +91,37 @@ class ScaleKeys(Keys):
     """What those two are as the tag."""
 
 
+class AlarmBitKeys(Keys):
+    active: Later[RegisterKeys | None] = None
+    unacknowledged: Later[RegisterKeys | None] = None
+
+
+class OfflineAlarmKeys(Keys):
+    severity: Annotated[int, *whole(1, 1000)] | None = None
+    message: Text = ""
+    delay: Delay = 0.0
+    """How long the cause must last before the alarm is raised."""
+    modbus: Later[AlarmBitKeys | None] = None
+
+
+class AlarmKeys(OfflineAlarmKeys):
+    when: Flag | None = None
+    """For a bit: the value that is an alarm."""
+    high_high: Number | None = None
+    high: Number | None = None
+    low: Number | None = None
+    low_low: Number | None = None
+    hysteresis: Size = 0
+    """How far back within a limit the value must come to clear it."""
+
+
+class HistoryKeys(Keys):
+    max_age: Age = HistoryPlan.max_age
+    """90d by default."""
+    max_size: Bytes = HistoryPlan.max_size
+    """1GB by default."""
+
+
 class TagKeys(Keys):
     point: Text
     """What the device calls it; `fieldbridge points DRIVER` lists them. `.N` takes one bit."""
@@ -112,6 +146,9 @@ class TagKeys(Keys):
     """Written when the watchdog runs out, and on a clean shutdown."""
     order: WordOrder | None = None
     description: Text | None = None
+    history: Flag = False
+    """Record each change of value or quality."""
+    alarm: Later[AlarmKeys | None] = None
     modbus: Later[BindingKeys | list[BindingKeys] | None] = None
 
 
@@ -159,6 +196,8 @@ class DeviceKeys(Keys):
     order: WordOrder | None = None
     on_bad: OnBad | None = None
     description: Text = ""
+    alarm: Later[OfflineAlarmKeys | None] = None
+    """Adjusts the alarm that is raised when the device is offline."""
     watchdog: Later[WatchdogKeys | None] = None
     tags: Later[dict[str, TagKeys] | None] = None
     commands: Later[dict[str, CommandKeys] | None] = None
@@ -216,6 +255,7 @@ class FileKeys(Keys):
     """Where the bridge keeps what must outlast it, relative to this file."""
     modbus: Later[ModbusKeys | None] = None
     opcua: Later[OpcUaKeys | None] = None
+    history: Later[HistoryKeys | None] = None
     lines: Later[dict[str, LineKeys] | None] = None
     templates: Later[dict[str, DeviceKeys] | None] = None
     devices: Later[dict[str, DeviceKeys] | None] = None

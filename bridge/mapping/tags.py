@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from bridge.driver import Access, Driver, Output, Point, PointSpec
 from bridge.driver.lookup import find_point
 from bridge.driver.tables import complete
+from bridge.mapping.alarms import tag_alarm
 from bridge.mapping.document import Section
 from bridge.mapping.own_points import DIAGNOSTICS, OWN_POINTS, TRIPPED
 from bridge.mapping.plan import Scale, TagPlan
@@ -60,7 +61,10 @@ class TagReader:
                 tag = self._tag(name, section, keys, self.table)
         registers = replace(self.registers, order=keys.order) if keys and keys.order else self.registers
         bindings = registers.tag_bindings(section, tag.type if tag else None, f"{self.device}.{name}")
-        return tag and replace(tag, bindings=bindings)
+        if tag is None:
+            return None
+        alarm = tag_alarm(self.reader, registers, tag, section) if "alarm" in section else None
+        return replace(tag, bindings=bindings, alarm=alarm)
 
     def _tag(self, name: str, section: Section, keys: TagKeys, table: tuple[PointSpec, ...]) -> TagPlan | None:
         spec, number, bit = find_point((*table, *DIAGNOSTICS, TRIPPED), keys.point, self.family)
@@ -90,6 +94,7 @@ class TagReader:
             poll=keys.poll if "poll" in keys.model_fields_set else self.poll,
             max_age=keys.max_age,
             deadband=keys.deadband,
+            history=keys.history,
             description=spec.description if keys.description is None else keys.description,
         )
         self._check_keys_apply(section, tag, access)
@@ -131,6 +136,8 @@ class TagReader:
 
         if access is Access.READ:
             refuse(("write", "initial", "safe") if tag.writable else ("initial", "safe"), "is read-only")
+        if tag.history and (tag.type.secret or tag.type.elements is not None):
+            refuse(("history",), "is a password" if tag.type.secret else "is an array")
         if not tag.type.is_number:
             refuse(("min", "max", "deadband"), "is not a number")
         if tag.readable and tag.poll and tag.max_age is not None and tag.max_age <= tag.poll:

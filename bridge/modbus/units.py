@@ -23,6 +23,9 @@ class Units:
             for tag in device.tags:
                 for binding in tag.bindings:
                     self._add_reading(tables, tag.id, binding, tag)
+            for alarm in device.alarms():
+                for name, binding in alarm.bindings:
+                    self._add_reading(tables, name, binding)
             for command in device.commands:
                 if command.modbus is not None:
                     self._add_command(tables, command, command.modbus, triggers)

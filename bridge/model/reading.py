@@ -19,6 +19,8 @@ class Quality(IntEnum):
     NO_SUCH_POINT = 7
     REFUSED = 8
     DOES_NOT_FIT = 9  # good, but too large for the registers that it is bound to
+    NOT_RECORDED = 10  # in the history only: the bridge was down, or was not recording this tag
+    LOST = 11  # in the history only: the file could not be written
 
 
 class Reading(NamedTuple):

@@ -33,6 +33,8 @@ _FOR_QUALITY = {
     Quality.PORT_CLOSED: StatusCodes.BadNoCommunication,
     Quality.NO_SUCH_POINT: StatusCodes.BadConfigurationError,
     Quality.REFUSED: StatusCodes.BadDeviceFailure,
+    Quality.NOT_RECORDED: StatusCodes.BadOutOfService,
+    Quality.LOST: StatusCodes.BadDataLost,
 }
 
 _FOR_ERROR: dict[type[BridgeError], int] = {
@@ -57,9 +59,13 @@ def status(code: int) -> ua.StatusCode:
     return ua.StatusCode(ua.UInt32(code))
 
 
+def for_quality(quality: Quality) -> ua.StatusCode:
+    return status(_FOR_QUALITY[quality])
+
+
 def for_reading(reading: Reading) -> ua.StatusCode:
     is_partly_known = reading.quality is Quality.UNKNOWN and reading.value is not None
-    return status(StatusCodes.UncertainSubNormal if is_partly_known else _FOR_QUALITY[reading.quality])
+    return status(StatusCodes.UncertainSubNormal) if is_partly_known else for_quality(reading.quality)
 
 
 def for_error(error: BridgeError) -> ua.StatusCode:

@@ -1,6 +1,7 @@
 """The nodes that a plan gives: Objects/Devices/<device>/<tag or command>."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from asyncua import ua
@@ -9,26 +10,40 @@ from asyncua.ua import AttributeIds, NodeClass, ObjectIds
 from bridge.mapping.plan import DEVICES_FOLDER, CommandPlan, Parameter, Plan, TagPlan
 from bridge.model import CommandState, ValueType, integer
 from bridge.opcua import types
-from bridge.opcua.nodes import NAMESPACE_INDEX, Node, node_id, standard
+from bridge.opcua.conditions import condition_nodes
+from bridge.opcua.nodes import (
+    NAMESPACE_INDEX,
+    READABLE,
+    RECORDED,
+    WRITABLE,
+    Node,
+    node_id,
+    standard,
+    variable_attributes,
+)
 
-READABLE = ua.AccessLevel.CurrentRead.mask
-WRITABLE = ua.AccessLevel.CurrentWrite.mask
+LIVE_AND_PAST_EVENTS = ua.EventNotifier.SubscribeToEvents.mask | ua.EventNotifier.HistoryRead.mask
+# Event references count as hierarchical. From a node's own parent, they would make clients list it twice.
+_EVENT_ROOT = standard(ObjectIds.Server)
 STATE_TYPE = integer(min(CommandState), max(CommandState))
 
 
 def lay_out(plan: Plan) -> Iterator[Node]:
-    folder = node_id(DEVICES_FOLDER)
-    yield _object(DEVICES_FOLDER, standard(ObjectIds.ObjectsFolder), ObjectIds.FolderType, "")
+    folder = _object(DEVICES_FOLDER, standard(ObjectIds.ObjectsFolder), ObjectIds.FolderType, "")
+    yield folder
     for device in plan.devices.values():
-        yield _object(device.name, folder, ObjectIds.BaseObjectType, device.description or device.driver.title)
+        node = _object(device.name, folder.id, ObjectIds.BaseObjectType, device.description or device.driver.title)
+        yield replace(node, also_from=(_EVENT_ROOT, ObjectIds.HasNotifier))
         for tag in device.tags:
             yield from _tag(tag)
         for command in device.commands:
             yield from _command(command)
+        for alarm in device.alarms():
+            yield from condition_nodes(alarm)
 
 
 def _object(name: str, parent: ua.NodeId, type_definition: int, description: str) -> Node:
-    attributes = {AttributeIds.EventNotifier: 0}
+    attributes = {AttributeIds.EventNotifier: LIVE_AND_PAST_EVENTS}
     return Node(
         node_id(name),
         parent,
@@ -52,7 +67,16 @@ def _tag(tag: TagPlan) -> Iterator[Node]:
         NodeClass.Variable,
         ObjectIds.AnalogItemType if is_analog else ObjectIds.BaseDataVariableType,
         tag.description,
-        _variable(types.data_type(tag.type), tag.type.elements is not None, tag.writable, sampling=tag.poll or 0.0),
+        variable_attributes(
+            types.data_type(tag.type),
+            is_array=tag.type.elements is not None,
+            access=READABLE | WRITABLE * tag.writable | RECORDED * tag.history,
+            sampling=tag.poll or 0.0,
+        ),
+        also_from=(_EVENT_ROOT, ObjectIds.HasEventSource) if tag.alarm else None,
+        also_to=(standard(ObjectIds.DefaultHAConfiguration), ObjectIds.HasHistoricalConfiguration)
+        if tag.history
+        else None,
     )
     if is_analog:
         yield _property(tag.id, "EURange", ObjectIds.Range, types.eu_range(limits))
@@ -72,7 +96,7 @@ def _command(command: CommandPlan) -> Iterator[Node]:
             yield _property(command.id, name, ObjectIds.Argument, _arguments(parameters))
     yield Node(
         node_id(command.state_id), method, ObjectIds.HasProperty, _ours("state"), NodeClass.Variable,
-        ObjectIds.PropertyType, "0 idle, 1 busy, 2 done, 3 failed", _variable(types.data_type(STATE_TYPE)),
+        ObjectIds.PropertyType, "0 idle, 1 busy, 2 done, 3 failed", variable_attributes(types.data_type(STATE_TYPE)),
     )  # fmt: skip
 
 
@@ -84,24 +108,9 @@ def _property(owner: str, name: str, data_type: int, value: Any) -> Node:
         ua.QualifiedName(ua.String(name)),
         NodeClass.Variable,
         ObjectIds.PropertyType,
-        attributes=_variable(standard(data_type), is_array=isinstance(value, list)),
+        attributes=variable_attributes(standard(data_type), is_array=isinstance(value, list)),
         constant=ua.Variant(value, ua.VariantType.ExtensionObject),
     )
-
-
-def _variable(
-    data_type: ua.NodeId, is_array: bool = False, writable: bool = False, sampling: float = 0.0
-) -> dict[AttributeIds, Any]:
-    access = READABLE | (WRITABLE if writable else 0)
-    return {
-        AttributeIds.DataType: data_type,
-        AttributeIds.ValueRank: ua.ValueRank.OneDimension if is_array else ua.ValueRank.Scalar,
-        AttributeIds.ArrayDimensions: [0] if is_array else None,
-        AttributeIds.AccessLevel: access,
-        AttributeIds.UserAccessLevel: access,
-        AttributeIds.MinimumSamplingInterval: sampling * 1000.0,
-        AttributeIds.Historizing: False,
-    }
 
 
 def _arguments(parameters: Sequence[Parameter]) -> list[ua.Argument]:

@@ -13,9 +13,9 @@ from asyncua import ua
 from asyncua.server.internal_subscription import InternalSubscription
 from asyncua.server.monitored_item_service import MonitoredItemData, MonitoredItemService
 from asyncua.ua import StatusCodes
-from asyncua.ua.uaprotocol_auto import DataChangeFilter, EventFilter  # what it decodes to; `ua` has subclasses
+from asyncua.ua.uaprotocol_auto import DataChangeFilter  # what it decodes to; `ua` has subclasses
 
-from bridge.opcua import limits, types
+from bridge.opcua import event_filter, limits, types
 from bridge.opcua.codes import status
 from bridge.opcua.gate import Client
 from bridge.opcua.mirror import Mirror
@@ -35,6 +35,19 @@ class MonitoredItems(MonitoredItemService):
 
     def __len__(self) -> int:
         return len(self._monitored_items)
+
+    def event_items(self) -> list[int]:
+        return [item_id for items in self._monitored_events.values() for item_id in items]
+
+    async def report_event(self, event: event_filter.Event, only_to: int | None = None) -> None:
+        """An event with no notifiers marks the start or the end of a refresh, and no filter may hide that."""
+        for item_id in self.event_items() if only_to is None else [only_to]:
+            item = self._monitored_items[item_id]
+            is_in_view = item.read_value_id is not None and item.read_value_id.NodeId in event.notifiers
+            is_wanted = not event.notifiers or (is_in_view and event_filter.passes(item.filter, event))
+            if is_wanted and item.mode == ua.MonitoringMode.Reporting:
+                fields = ua.EventFieldList(item.client_handle, event_filter.select(item.filter, event))
+                await self.isub.enqueue_event(item_id, fields, item.queue_size)
 
     async def report_afresh(self) -> None:
         self._reported.clear()
@@ -59,7 +72,8 @@ class MonitoredItems(MonitoredItemService):
         for request in params.ItemsToCreate:
             wanted = request.RequestedParameters.Filter
             if request.ItemToMonitor.AttributeId == ua.AttributeIds.EventNotifier:
-                is_usable = isinstance(wanted, EventFilter)
+                is_usable = event_filter.is_usable(wanted)
+                request.RequestedParameters.QueueSize = ua.UInt32(limits.EVENT_QUEUE)  # a refresh must fit
                 refusal = ua.MonitoredItemCreateResult(status(StatusCodes.BadMonitoredItemFilterInvalid))
                 result = self._create_events_monitored_item(request) if is_usable else refusal
             elif fault := self._fault_in(wanted, request.ItemToMonitor):
@@ -78,6 +92,8 @@ class MonitoredItems(MonitoredItemService):
             if fault := self._fault_in(wanted.Filter, item.read_value_id):
                 return ua.MonitoredItemModifyResult(status(fault))
             item.filter, item.queue_size = wanted.Filter, _queue_size(wanted.QueueSize)
+        elif event_filter.is_usable(wanted.Filter):
+            item.filter = wanted.Filter
         item.client_handle = wanted.ClientHandle
         return ua.MonitoredItemModifyResult(
             status(StatusCodes.Good), self.isub.data.RevisedPublishingInterval, ua.UInt32(item.queue_size)

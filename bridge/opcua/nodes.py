@@ -16,6 +16,9 @@ from bridge.opcua.codes import status
 
 NAMESPACE = "urn:fieldbridge"
 NAMESPACE_INDEX = 2
+READABLE, WRITABLE, RECORDED = (
+    level.mask for level in (ua.AccessLevel.CurrentRead, ua.AccessLevel.CurrentWrite, ua.AccessLevel.HistoryRead)
+)
 
 _ATTRIBUTE_TYPES = {
     AttributeIds.NodeId: VariantType.NodeId,
@@ -59,6 +62,23 @@ class Node:
     attributes: dict[AttributeIds, Any] = field(default_factory=dict)
     constant: ua.Variant | None = None
     """The value of a property that never changes."""
+    also_from: tuple[ua.NodeId, int] | None = None
+    also_to: tuple[ua.NodeId, int] | None = None
+    """A further node that refers to this one, or that it refers to, and the kind of reference."""
+
+
+def variable_attributes(
+    data_type: ua.NodeId, *, is_array: bool = False, access: int = READABLE, sampling: float = 0.0
+) -> dict[AttributeIds, Any]:
+    return {
+        AttributeIds.DataType: data_type,
+        AttributeIds.ValueRank: ua.ValueRank.OneDimension if is_array else ua.ValueRank.Scalar,
+        AttributeIds.ArrayDimensions: [0] if is_array else None,
+        AttributeIds.AccessLevel: access,
+        AttributeIds.UserAccessLevel: access,
+        AttributeIds.MinimumSamplingInterval: sampling * 1000.0,
+        AttributeIds.Historizing: bool(access & RECORDED),
+    }
 
 
 class Nodes:
@@ -71,8 +91,8 @@ class Nodes:
     async def replace(self, nodes: Iterable[Node]) -> None:
         """Make these the only nodes of our namespace, parents first. Monitored items on those that stay live on."""
         earlier, self._ours = self._ours, set()
-        objects = self._space[standard(ObjectIds.ObjectsFolder)]
-        objects.references = [reference for reference in objects.references if reference.NodeId not in earlier]
+        for parent in (self._space[standard(number)] for number in (ObjectIds.ObjectsFolder, ObjectIds.Server)):
+            parent.references = [reference for reference in parent.references if reference.NodeId not in earlier]
         for node in nodes:
             self._put(node)
         self._orphans = {key: value for key, value in self._orphans.items() if value.datachange_callbacks}
@@ -118,9 +138,12 @@ class Nodes:
         if node.type_definition is not None:
             definition = self._space[standard(node.type_definition)]
             data.references.append(_reference(ObjectIds.HasTypeDefinition, definition, forward=True))
-        parent = self._space[node.parent]
-        data.references.append(_reference(node.reference, parent, forward=False))
-        parent.references.append(_reference(node.reference, data, forward=True))
+        for source_id, kind in filter(None, [(node.parent, node.reference), node.also_from]):
+            source = self._space[source_id]
+            data.references.append(_reference(kind, source, forward=False))
+            source.references.append(_reference(kind, data, forward=True))
+        if node.also_to is not None:
+            data.references.append(_reference(node.also_to[1], self._space[node.also_to[0]], forward=True))
 
 
 _NO_VALUE = ua.DataValue(StatusCode=status(ua.StatusCodes.BadWaitingForInitialData))

@@ -1,7 +1,7 @@
 """Serves one connection's requests.
 
-asyncua serves them one at a time, and cancels one when its client leaves. Here writes and calls run beside the
-others, so that a slow device cannot hold up a client's keep-alives, and they run to their end.
+asyncua serves them one at a time, and cancels one when its client leaves. Here writes, calls and history reads
+run beside the others, so that a slow one cannot hold up a client's keep-alives, and they run to their end.
 """
 
 import asyncio
@@ -29,7 +29,7 @@ def _service(name: str) -> ua.NodeId:
 
 
 _CREATE, _ACTIVATE, _BROWSE_NEXT = _service("CreateSession"), _service("ActivateSession"), _service("BrowseNext")
-_SLOW = frozenset(map(_service, ("Write", "Call")))
+_SLOW = frozenset(map(_service, ("Write", "Call", "HistoryRead")))
 _SESSIONLESS = frozenset(map(_service, ("GetEndpoints", "FindServers", "CloseSecureChannel")))
 
 

@@ -14,6 +14,7 @@ from bridge.mapping.own_points import HEARTBEAT
 from bridge.mapping.plan import CommandPlan, TagPlan
 from bridge.model import BridgeError, Expired, Forbidden, NotWritable, WrongType
 from bridge.opcua import codes, types
+from bridge.opcua.alarm_methods import AlarmMethods
 from bridge.opcua.codes import status
 from bridge.opcua.mirror import Mirror
 from bridge.opcua.nodes import node_id
@@ -42,7 +43,8 @@ class Caller(NamedTuple):
 class Requests:
     """One session's. They reach the engine in the order in which they came."""
 
-    def __init__(self, mirror: Mirror, node_exists: Callable[[ua.NodeId], bool]) -> None:
+    def __init__(self, mirror: Mirror, alarm_methods: AlarmMethods, node_exists: Callable[[ua.NodeId], bool]) -> None:
+        self._alarm_methods = alarm_methods
         self._mirror = mirror
         self._node_exists = node_exists
         self._in_order = asyncio.Lock()
@@ -90,6 +92,8 @@ class Requests:
         return status(StatusCodes.Good)
 
     async def _call(self, call: ua.CallMethodRequest, caller: Caller, origin: Origin) -> ua.CallMethodResult:
+        if (code := await self._alarm_methods.call(call, caller.name, caller.may_write, origin)) is not None:
+            return _result(code)
         command = self._mirror.commands.get(call.MethodId)
         if command is None or call.ObjectId != node_id(command.device):
             return _result(

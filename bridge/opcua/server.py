@@ -6,7 +6,6 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import lru_cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import structlog
@@ -15,17 +14,19 @@ from asyncua.common.connection import TransportLimits
 from asyncua.common.utils import ServiceError
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
-from asyncua.ua import ObjectIds
 
 from bridge.access.identity import Identity
-from bridge.engine.remote import RemoteEngine
 from bridge.mapping.plan import Endpoint
 from bridge.opcua import limits
+from bridge.opcua.capabilities import advertise
 from bridge.opcua.connection import Connection
+from bridge.opcua.event_filter import Event
 from bridge.opcua.gate import Gate
 from bridge.opcua.mirror import Mirror
 from bridge.opcua.nodes import NAMESPACE, NAMESPACE_INDEX, Nodes
 from bridge.opcua.session import Session
+from bridge.opcua.sources import Sources
+from bridge.opcua.subscriptions import items_of
 
 log = structlog.get_logger()
 
@@ -40,21 +41,14 @@ _POLICIES = [
     ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
 ]
 
-_ADVERTISED_LIMITS = {
-    ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead: limits.MOST_NODES_PER_REQUEST,
-    ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerBrowse: limits.MOST_NODES_PER_REQUEST,
-    ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall: limits.MOST_NODES_PER_REQUEST,
-    ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite: limits.MOST_WRITES_PER_REQUEST,
-    ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerMethodCall: limits.MOST_CALLS_PER_REQUEST,
-}
-
 
 class _Core(InternalServer):
-    def __init__(self, engine: RemoteEngine, identity: Identity, state_dir: Path) -> None:
+    def __init__(self, sources: Sources) -> None:
         super().__init__()
-        self.mirror = Mirror(engine, Nodes(self.aspace))
-        self.gate = Gate(self.mirror, identity, state_dir)
-        self.certificate, self.private_key = identity.certificate.parsed, identity.key
+        self.mirror = Mirror(sources.engine, Nodes(self.aspace), self._report)
+        self._sources = sources
+        self.gate = Gate(self.mirror, sources.identity, sources.state_dir)
+        self.certificate, self.private_key = sources.identity.certificate.parsed, sources.identity.key
         self.allow_remote_admin = False
         self.max_connections = limits.MOST_CONNECTIONS
         self.max_subscriptions = limits.MOST_SUBSCRIPTIONS
@@ -64,7 +58,7 @@ class _Core(InternalServer):
         views._suitable_reftype = lru_cache(4096)(views._suitable_reftype)
 
     def create_session(self, name: str, user: Any = None, external: bool = False) -> InternalSession:
-        return Session(self, name, self.mirror, self.gate)
+        return Session(self, name, self.mirror, self.gate, self._sources)
 
     async def get_endpoints(
         self, params: ua.GetEndpointsParameters | None = None, sockname: tuple[str, int] | None = None
@@ -82,6 +76,10 @@ class _Core(InternalServer):
     def register_server(self, server: Any, conf: Any = None) -> None:
         raise ServiceError(ua.StatusCodes.BadServiceUnsupported)
 
+    async def _report(self, event: Event) -> None:
+        for subscription in list(self.subscription_service.subscriptions.values()):
+            await items_of(subscription).report_event(event)
+
     async def patrol(self) -> None:
         """Ends the sessions of those who have been removed, revoked, or shut out by a reload."""
         while True:
@@ -97,12 +95,10 @@ class _Core(InternalServer):
                         session.transport.abort()
 
 
-async def serve(
-    engine: RemoteEngine, listener: socket.socket, identity: Identity, state_dir: Path, on_ready: Callable[[], None]
-) -> None:
+async def serve(sources: Sources, listener: socket.socket, on_ready: Callable[[], None]) -> None:
     """Serves until it is cancelled."""
-    core = _Core(engine, identity, state_dir)
-    server = await _describe(Server(core), Endpoint(*listener.getsockname()[:2]), identity)
+    core = _Core(sources)
+    server = await _describe(Server(core), Endpoint(*listener.getsockname()[:2]), sources.identity)
     await core.mirror.catch_up()
     await core.start()
     transport_limits = TransportLimits(
@@ -133,8 +129,7 @@ async def _describe(server: Server, endpoint: Endpoint, identity: Identity) -> S
     await server.set_build_info(NAMESPACE, PRODUCT, PRODUCT, version(PRODUCT), "0", datetime.now(UTC))
     index = await server.register_namespace(NAMESPACE)
     assert index == NAMESPACE_INDEX
-    for node, limit in _ADVERTISED_LIMITS.items():
-        await server.get_node(node).write_value(limit, ua.VariantType.UInt32)
+    await advertise(server)
     server.set_endpoint(f"opc.tcp://{endpoint}")
     server.set_security_policy(_POLICIES)
     server.set_identity_tokens([ua.AnonymousIdentityToken, ua.UserNameIdentityToken])

@@ -6,21 +6,26 @@ from collections import OrderedDict
 from dataclasses import replace
 
 from asyncua import ua
+from asyncua.common.utils import ServiceError
 from asyncua.server.internal_server import InternalServer
 from asyncua.ua import AttributeIds, StatusCodes
 
 from bridge.access.trust import Certificate
+from bridge.model import StorageError
 from bridge.opcua import limits
+from bridge.opcua.alarm_methods import AlarmMethods
 from bridge.opcua.codes import status
 from bridge.opcua.gate import Gate
-from bridge.opcua.layout import READABLE
+from bridge.opcua.history_read import HistoryRead
 from bridge.opcua.mirror import Mirror
+from bridge.opcua.nodes import WRITABLE
 from bridge.opcua.requests import Caller, Requests
+from bridge.opcua.sources import Sources
 from bridge.opcua.subscriptions import SubscribingSession
 
 
 class Session(SubscribingSession):
-    def __init__(self, server: InternalServer, name: str, mirror: Mirror, gate: Gate) -> None:
+    def __init__(self, server: InternalServer, name: str, mirror: Mirror, gate: Gate, sources: Sources) -> None:
         super().__init__(server, name, mirror)
         # asyncua's tokens count up, so that anybody could guess another's.
         server.unregister_external_session(self)
@@ -31,7 +36,10 @@ class Session(SubscribingSession):
         self.transport: asyncio.Transport | None = None
         """The one connection that may use it now."""
         self._gate = gate
-        self._requests = Requests(mirror, server.aspace.__contains__)
+        self._requests = Requests(
+            mirror, AlarmMethods(mirror, sources.alarms, self.own_items), server.aspace.__contains__
+        )
+        self._history = sources.history
         self._unbrowsed: OrderedDict[bytes, tuple[list[ua.ReferenceDescription], int]] = OrderedDict()
 
     @property
@@ -58,6 +66,15 @@ class Session(SubscribingSession):
         limits.require_at_most(params, limits.MOST_CALLS_PER_REQUEST)
         return await self._requests.call(params, self.caller)
 
+    async def history_read(self, params: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
+        limits.require_at_most(params.NodesToRead, limits.MOST_HISTORY_NODES)
+        if params.TimestampsToReturn == ua.TimestampsToReturn.Neither:
+            raise ServiceError(StatusCodes.BadTimestampsToReturnInvalid)
+        try:
+            return await self._history.read(HistoryRead(params, self._mirror.tags, self._mirror.notifiers))
+        except StorageError:
+            return [ua.HistoryReadResult(status(StatusCodes.BadDataUnavailable))] * len(params.NodesToRead)
+
     async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
         limits.require_at_most(params.NodesToBrowse, limits.MOST_NODES_PER_REQUEST)
         results = await super().browse(params)
@@ -79,8 +96,12 @@ class Session(SubscribingSession):
         if value.Value is None or value.Value.Value is None:
             return value
         if wanted.AttributeId == AttributeIds.UserAccessLevel and not self.caller.may_write:
-            return ua.DataValue(ua.Variant(value.Value.Value & READABLE, ua.VariantType.Byte))
-        if wanted.AttributeId == AttributeIds.UserExecutable and not self.caller.may_write:
+            return ua.DataValue(ua.Variant(value.Value.Value & ~WRITABLE, ua.VariantType.Byte))
+        if (
+            wanted.AttributeId == AttributeIds.UserExecutable
+            and wanted.NodeId.NamespaceIndex
+            and not self.caller.may_write
+        ):
             return ua.DataValue(ua.Variant(False))
         return _part_of(value, value.Value, wanted.IndexRange) if wanted.IndexRange else value
 

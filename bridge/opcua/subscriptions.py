@@ -75,7 +75,7 @@ class SubscribingSession(InternalSession):
         self._require_own(params.SubscriptionId)
         limits.require_at_most(params.ItemsToCreate, limits.MOST_NODES_PER_REQUEST)
         room = limits.MOST_MONITORED_ITEMS - sum(
-            map(len, map(_items_of, self.subscription_service.subscriptions.values()))
+            map(len, map(items_of, self.subscription_service.subscriptions.values()))
         )
         params.ItemsToCreate, excess = params.ItemsToCreate[:room], params.ItemsToCreate[room:]
         refusal = ua.MonitoredItemCreateResult(status(StatusCodes.BadTooManyMonitoredItems))
@@ -99,7 +99,7 @@ class SubscribingSession(InternalSession):
         subscription = self.subscription_service.subscriptions.get(number)
         if subscription is None:
             return ua.TransferResult(status(StatusCodes.BadSubscriptionIdInvalid))
-        items = _items_of(subscription)
+        items = items_of(subscription)
         if subscription.session_id != self.session_id:
             if self.client is None or items.owner is None or not self.client.is_same_as(items.owner):
                 return ua.TransferResult(status(StatusCodes.BadUserAccessDenied))
@@ -111,6 +111,10 @@ class SubscribingSession(InternalSession):
         if send_values:
             await items.report_afresh()
         return result
+
+    def own_items(self, number: int) -> MonitoredItems | None:
+        subscription = self.subscription_service.subscriptions.get(self._if_own(number))
+        return None if subscription is None else items_of(subscription)
 
     def _own(self) -> list[InternalSubscription]:
         return [each for each in self.subscription_service.subscriptions.values() if each.session_id == self.session_id]
@@ -128,6 +132,6 @@ class SubscribingSession(InternalSession):
             raise ServiceError(StatusCodes.BadTooManySubscriptions)
 
 
-def _items_of(subscription: InternalSubscription) -> MonitoredItems:
+def items_of(subscription: InternalSubscription) -> MonitoredItems:
     assert isinstance(subscription.monitored_item_srv, MonitoredItems)
     return subscription.monitored_item_srv

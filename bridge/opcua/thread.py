@@ -6,10 +6,8 @@ import socket
 import sys
 import threading
 from contextlib import suppress
-from pathlib import Path
 
-from bridge.access.identity import Identity
-from bridge.engine.remote import RemoteEngine
+from bridge.opcua.sources import Sources
 
 # How long the busy thread may keep the interpreter from the lines. Python's own 5 ms is a whole exchange.
 SWITCH_INTERVAL = 0.001
@@ -17,14 +15,14 @@ STOP_TIMEOUT = 2.0
 
 
 class OpcUaThread:
-    def __init__(self, engine: RemoteEngine, listener: socket.socket, identity: Identity, state_dir: Path) -> None:
+    def __init__(self, sources: Sources, listener: socket.socket) -> None:
         self._listener = listener
         self._home = asyncio.get_running_loop()
         self.ready: asyncio.Future[None] = self._home.create_future()
         self.ended: asyncio.Future[BaseException | None] = self._home.create_future()
         """Gets the error if the server dies."""
         self._loop = asyncio.new_event_loop()
-        self._serving = self._loop.create_task(self._serve(engine, identity, state_dir))
+        self._serving = self._loop.create_task(self._serve(sources))
         sys.setswitchinterval(SWITCH_INTERVAL)
         threading.Thread(target=self._run, name="opcua", daemon=True).start()
 
@@ -46,10 +44,10 @@ class OpcUaThread:
         with suppress(RuntimeError):
             self._home.call_soon_threadsafe(self.ended.set_result, error)
 
-    async def _serve(self, engine: RemoteEngine, identity: Identity, state_dir: Path) -> None:
+    async def _serve(self, sources: Sources) -> None:
         from bridge.opcua.server import serve  # asyncua takes a second to import, and Modbus need not wait
 
-        await serve(engine, self._listener, identity, state_dir, self._on_ready)
+        await serve(sources, self._listener, self._on_ready)
 
     def _on_ready(self) -> None:
         gc.freeze()  # or every full collection walks the whole address space, and stalls the lines

@@ -1,5 +1,6 @@
 import re
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -59,3 +60,11 @@ def test_all_five_families_through_both_protocols(demo, tmp_path):
 
         assert modbus.write("4", 0, 50, unit=6) == modbus.write("0", 0, 1, unit=6) == "done"
         eventually(lambda: opcua.read("belt.travel")["value"] == 50)
+
+
+def test_it_records_history_and_raises_an_alarm_now_and_then(demo, tmp_path):
+    eventually(lambda: demo.events("alarm is raised"), within=30)
+    with NodeClient(demo.url, tmp_path) as opcua:
+        values, _ = opcua.history("spindle.load", 0, time.time() + 60, 0)
+        assert max(value for value in values if not isinstance(value, str)) > 54
+        assert opcua.pastEvents(0, time.time() + 60)[0]["Message"] == "Spindle load: high"

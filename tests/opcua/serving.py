@@ -7,7 +7,11 @@ from functools import cache
 from asyncua import Client, ua
 
 from bridge.access.identity import make_identity
+from bridge.alarms.book import AlarmBook
 from bridge.engine.remote import RemoteEngine
+from bridge.history.recorder import Recorder
+from bridge.history.remote import RemoteHistory
+from bridge.opcua.sources import Sources
 from bridge.opcua.thread import OpcUaThread
 
 
@@ -22,12 +26,20 @@ async def serving(plant, state_dir):
     async with plant:
         listener = socket.create_server(("127.0.0.1", 0))
         url = f"opc.tcp://127.0.0.1:{listener.getsockname()[1]}"
-        server = OpcUaThread(RemoteEngine(plant.engine), listener, identity_of("fieldbridge"), state_dir)
+        alarms, recorder, remote = (
+            AlarmBook(plant.engine),
+            Recorder(plant.engine, state_dir / "history"),
+            RemoteEngine(plant.engine),
+        )
+        server = OpcUaThread(
+            Sources(remote, alarms, RemoteHistory(recorder, remote), identity_of("fieldbridge"), state_dir), listener
+        )
         await server.ready
         try:
             yield url
         finally:
             await server.stop()
+            await recorder.stop()
             assert server.ended.result() is None
 
 

@@ -283,7 +283,7 @@ async def test_browsing_in_pages(client):
     pages = [page]
     while pages[-1].ContinuationPoint:
         pages += await client.uaclient.browse_next(ua.BrowseNextParameters(False, [pages[-1].ContinuationPoint]))
-    assert [len(page.References) for page in pages] == [4, 4, 4, 4]
+    assert [len(page.References) for page in pages] == [4, 4, 4, 4, 1]
     (again,) = await client.uaclient.browse_next(ua.BrowseNextParameters(False, [page.ContinuationPoint]))
     assert again.StatusCode.name == "BadContinuationPointInvalid"
 

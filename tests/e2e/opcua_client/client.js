@@ -14,6 +14,16 @@ const described = (data) => ({
   value: plain(data.value.value),
 });
 
+const eventFields = ["EventId", "EventType", "ConditionId", "Severity", "Message", "Comment", "Retain", "ActiveState.Id", "AckedState.Id"];
+const eventFilter = opcua.constructEventFilter(eventFields);
+const shown = (value) => (Buffer.isBuffer(value) ? value.toString("hex") : value instanceof opcua.NodeId ? value.toString() : value instanceof opcua.LocalizedText ? value.text : value);
+const describedEvent = (fields) => Object.fromEntries(eventFields.map((name, index) => [name, shown(fields[index].value)]));
+
+async function readHistory(session, wanted, historyReadDetails) {
+  const request = { nodesToRead: [wanted], historyReadDetails, timestampsToReturn: opcua.TimestampsToReturn.Source };
+  return (await session.historyRead(new opcua.HistoryReadRequest(request))).results[0];
+}
+
 async function connect() {
   const client = opcua.OPCUAClient.create({
     applicationName: "e2e",
@@ -30,6 +40,8 @@ async function connect() {
 async function main() {
   const session = await connect();
   const notifications = {};
+  const events = [];
+  let eventSubscription;
   const actions = {
     read: async (name) => described(await session.read({ nodeId: nodeId(name), attributeId: opcua.AttributeIds.Value })),
     write: async (name, dataType, value) => {
@@ -64,6 +76,29 @@ async function main() {
       return new Promise((resolve, reject) => item.once("initialized", () => resolve("Good")).once("err", reject));
     },
     notifications: async (name) => notifications[name],
+    history: async (name, start, end, numValuesPerNode, point = null) => {
+      const details = { startTime: new Date(start * 1000), endTime: new Date(end * 1000), numValuesPerNode, returnBounds: false };
+      const wanted = { nodeId: nodeId(name), continuationPoint: point && Buffer.from(point, "hex") };
+      const result = await readHistory(session, wanted, new opcua.ReadRawModifiedDetails({ ...details, isReadModified: false }));
+      const values = result.historyData.dataValues.map((data) => (data.statusCode.name === "Good" ? data.value.value : data.statusCode.name));
+      return [values, result.continuationPoint?.length ? result.continuationPoint.toString("hex") : null];
+    },
+    pastEvents: async (start, end) => {
+      const details = { startTime: new Date(start * 1000), endTime: new Date(end * 1000), filter: eventFilter };
+      const result = await readHistory(session, { nodeId: "i=2253" }, new opcua.ReadEventDetails(details));
+      return result.historyData.events.map((event) => describedEvent(event.eventFields));
+    },
+    watchEvents: async () => {
+      eventSubscription = await session.createSubscription2({ requestedPublishingInterval: 20, publishingEnabled: true });
+      const server = { nodeId: "i=2253", attributeId: opcua.AttributeIds.EventNotifier };
+      const item = await eventSubscription.monitor(server, { queueSize: 100, filter: eventFilter }, opcua.TimestampsToReturn.Both);
+      item.on("changed", (fields) => events.push(describedEvent(fields)));
+      return item.statusCode.name;
+    },
+    events: async () => events,
+    refresh: async () => (await opcua.callConditionRefresh(session, eventSubscription.subscriptionId)).name,
+    acknowledge: async (condition, eventId, comment) =>
+      (await session.acknowledgeCondition(condition, Buffer.from(eventId, "hex"), comment)).name,
   };
   answer("connected");
   for await (const line of readline.createInterface({ input: process.stdin })) {

@@ -1,0 +1,1 @@
+"""Turns readings into alarms. It knows nothing of OPC UA."""

@@ -1,0 +1,66 @@
+"""Reads the history file, also while the bridge writes it."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from bridge.history.rows import END_OF_TIME, FIRST_SERIAL, LAST_SERIAL, Key, Row
+from bridge.history.store import is_damage, require_known_format
+from bridge.model import Quality, StorageError
+
+BEFORE_ALL: Key = (-END_OF_TIME, FIRST_SERIAL)
+AFTER_ALL: Key = (END_OF_TIME, LAST_SERIAL)
+
+
+class Damaged(StorageError):
+    pass
+
+
+class Series:
+    def __init__(self, database: sqlite3.Connection, number: int | None, complete_until: int) -> None:
+        self._database = database
+        self._number = number
+        self.complete_until = complete_until
+        """Up to this time, a value with no row after it is known to have stayed as it was."""
+
+    def rows(self, first: Key, last: Key, *, backwards: bool = False, only: str = "1") -> Iterator[Row]:
+        """From `first` to `last`, both included. Going backwards, `first` is the later one."""
+        low, high, order = (last, first, "DESC") if backwards else (first, last, "ASC")
+        query = (
+            "SELECT time, serial, value, quality FROM samples WHERE series = ? AND (time, serial) >= (?, ?) "
+            f"AND (time, serial) <= (?, ?) AND {only} ORDER BY time {order}, serial {order}"
+        )
+        return map(Row._make, self._database.execute(query, (self._number, *low, *high)))
+
+    def nearest(self, key: Key, *, backwards: bool, qualities: tuple[Quality, ...] = ()) -> Row | None:
+        """The first row from `key` on, in that direction; with `qualities`, the first that has a value of those."""
+        only = (
+            f"value NOT NULL AND quality IN ({', '.join(str(int(each)) for each in qualities)})" if qualities else "1"
+        )
+        return next(self.rows(key, BEFORE_ALL if backwards else AFTER_ALL, backwards=backwards, only=only), None)
+
+
+class Archive:
+    """One consistent view of the file."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+        self.names: dict[str, int] = dict(database.execute("SELECT name, id FROM series"))
+        self.complete_until: int = database.execute("SELECT complete_until FROM progress").fetchone()[0]
+
+    def series(self, name: str) -> Series:
+        return Series(self._database, self.names.get(name), self.complete_until)
+
+
+@contextmanager
+def open_archive(path: Path) -> Iterator[Archive]:
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=2.0)) as database:
+            database.execute("BEGIN")
+            require_known_format(database, path)
+            yield Archive(database)
+    except sqlite3.Error as error:
+        if is_damage(error):
+            raise Damaged(f"{path} is damaged; the bridge sets such a file aside when it meets the damage") from None
+        raise StorageError(f"cannot read {path} ({error}); run as the user that owns it") from None

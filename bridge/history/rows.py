@@ -1,0 +1,47 @@
+"""What the history holds."""
+
+from typing import NamedTuple, TypeAlias
+
+from bridge.model import Quality
+
+Stored: TypeAlias = int | float | str | None
+Key: TypeAlias = tuple[int, int]
+"""A row's time and serial number: its place in its series, even among rows of equal time."""
+
+FIRST_SERIAL, LAST_SERIAL = 0, 2**62
+END_OF_TIME = 2**62
+EVENTS = "(events)"
+"""The one series that holds all alarm events, as JSON. No tag can have this name."""
+
+
+class Row(NamedTuple):
+    time: int
+    """Microseconds of Unix time."""
+    serial: int
+    value: Stored
+    quality: int
+
+    @property
+    def key(self) -> Key:
+        return self.time, self.serial
+
+    @property
+    def is_good(self) -> bool:
+        return self.quality == Quality.GOOD
+
+    @property
+    def is_uncertain(self) -> bool:
+        return self.quality in (Quality.STALE, Quality.UNCERTAIN) and self.value is not None
+
+
+class Sample(NamedTuple):
+    """A row on its way to the file."""
+
+    series: str
+    time: int
+    value: Stored
+    quality: int
+
+
+def microseconds(unix_time: float) -> int:
+    return round(unix_time * 1e6)

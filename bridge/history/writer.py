@@ -1,0 +1,140 @@
+"""The thread that takes samples from a bounded queue to the file. No trouble with the file reaches the polling."""
+
+import sqlite3
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import structlog
+
+from bridge.history.retention import Retention
+from bridge.history.rows import Sample
+from bridge.history.store import Store, is_damage, set_aside
+from bridge.mapping.plan import HistoryPlan
+from bridge.model import StorageError
+
+log = structlog.get_logger()
+
+MOST_QUEUED = 200_000
+RETRY_INTERVAL = 2.0
+
+
+class Writer:
+    def __init__(self, path: Path, limits: HistoryPlan, on_death: Callable[[BaseException], None]) -> None:
+        self.path = path
+        self.limits = limits
+        self.has_started_afresh = False
+        """The file has been replaced by an empty one, which needs every tag's present value."""
+        self._on_death = on_death
+        self._changed = threading.Condition()
+        self._queue: list[Sample] = []
+        self._complete_until = 0
+        self._handed_in = self._dealt_with = 0
+        self._is_closing = self._is_damaged = False
+        self._trouble = ""
+        self._store: Store | None = None
+        self._retention = Retention()
+        self._thread = threading.Thread(target=self._run, name="history", daemon=True)
+        self._thread.start()
+
+    def offer(self, samples: Sequence[Sample], complete_until: int) -> bool:
+        """False if there is no room, in which case none is taken."""
+        with self._changed:
+            if len(self._queue) + len(samples) > MOST_QUEUED:
+                return False
+            self._queue += samples
+            self._complete_until = complete_until
+            self._handed_in += 1
+            self._changed.notify_all()
+        return True
+
+    def wait_until_written(self, patience: float) -> None:
+        with self._changed:
+            wanted = self._handed_in
+            self._changed.wait_for(lambda: self._dealt_with >= wanted or bool(self._trouble), patience)
+
+    def report_damage(self) -> None:
+        """A reader has met it, in a part of the file that writing does not touch."""
+        self._is_damaged = True
+
+    def close(self, patience: float) -> None:
+        with self._changed:
+            self._is_closing = True
+            self._changed.notify_all()
+        self._thread.join(patience)
+
+    def _run(self) -> None:
+        try:
+            while self._write_once():
+                pass
+        except BaseException as error:
+            self._on_death(error)
+        finally:
+            self._close_store()
+
+    def _write_once(self) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self._handed_in > self._dealt_with or self._is_closing)
+            batch, until, handed_in, is_last = (
+                list(self._queue),
+                self._complete_until,
+                self._handed_in,
+                self._is_closing,
+            )
+        if not handed_in:
+            return False
+        try:
+            store = self._opened()
+            store.append(batch, until)
+            with self._changed:
+                del self._queue[: len(batch)]
+                self._dealt_with = handed_in
+                self._changed.notify_all()
+            if is_last:
+                store.mark_outage()
+            else:
+                self._retention.step(store, self.limits, until)
+            self._report("")
+        except (sqlite3.Error, OSError, StorageError) as error:
+            was_damaged, self._is_damaged = self._is_damaged, self._is_damaged or is_damage(error)
+            if was_damaged or not self._is_damaged:
+                self._report(str(error))
+                self._rest()
+        return not is_last
+
+    def _opened(self) -> Store:
+        if self._is_damaged:
+            self._close_store()
+            log.error(
+                "the history file is damaged, and was set aside; a new one begins", file=str(set_aside(self.path))
+            )
+            self._is_damaged, self.has_started_afresh = False, True
+        if self._store is None:
+            store = Store(self.path)
+            try:
+                store.mark_outage()
+            except BaseException:
+                store.close()
+                raise
+            self._store = store
+        return self._store
+
+    def _close_store(self) -> None:
+        store, self._store = self._store, None
+        if store is not None:
+            store.close()
+
+    def _rest(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: self._is_closing, RETRY_INTERVAL)
+
+    def _report(self, trouble: str) -> None:
+        if trouble != self._trouble:
+            if trouble:
+                log.error(
+                    "history cannot be written; free some space, or mend state_dir", file=str(self.path), reason=trouble
+                )
+            else:
+                log.info("history is written again")
+        self._trouble = trouble
