@@ -24,6 +24,8 @@ log = structlog.get_logger()
 
 # How much noise, or how many stale replies, may come before the reply that is wanted.
 MOST_SKIPPED = 1024
+# Such a reply has no frame, so a neighbour's late one could complete it. A USB adapter pauses for 16 ms.
+LONGEST_PAUSE_IN_9_BIT_REPLY = 0.05
 _UNDER_WAY = object()
 
 
@@ -98,12 +100,17 @@ class Line:
             self._arm(self.clock(), self._resume)
 
     def received(self, data: bytes) -> None:
+        pause = self.clock() - self.last_heard - len(data) * self.framing.byte_time
         self.last_heard = self._last_active = self.clock()
         flight = self._in_flight
         if flight is None:
             self._surplus(data)
             return
+        had_begun = bool(flight.received) and not flight.awaits_echo
         flight.received += data
+        if had_begun and flight.ask.exchange.marked and pause > LONGEST_PAUSE_IN_9_BIT_REPLY:
+            self._fail(flight, CutShort("the reply broke off, and what came later may be another unit's"))
+            return
         try:
             parsed = self._find_reply(flight)
         except Exception as error:

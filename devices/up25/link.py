@@ -21,6 +21,8 @@ MOST_SIGNATURE_TRIES = 3
 # A fence silences only its own unit. A neighbour that has just failed may yet answer in the midst of these.
 # And a line that has just had one fault may well have two together.
 WARY_CALLS = 100
+# In master-slave that lasts as long as a neighbour may be late, counted in calls of a typical length.
+WARY_SECONDS, BYTES_PER_CALL = 10.0, 7
 
 
 class Link(ABC):
@@ -32,7 +34,7 @@ class Link(ABC):
         self._proof = LAST_MESSAGE
         self._previous = b""
         self._in_doubt = False
-        self._wary_calls = 0
+        self._wary_calls, self._wary_calls_after_fence = 0, WARY_CALLS
         self._padded: set[bytes] = set()  # answers that may be a copy of the one before, and then one cut short
 
     def fence(self) -> Conversation[None]:
@@ -41,7 +43,7 @@ class Link(ABC):
             self._proof = LAST_MESSAGE._replace(allowed=(protocol.from_nibbles(self.signature[DIRECTIONS.nibbles :]),))
         else:
             yield from self._ask_signature()
-            self._wary_calls = WARY_CALLS
+            self._wary_calls = self._wary_calls_after_fence
 
     def ask(self, queries: Sequence[Query]) -> Conversation[list[bytes]]:
         """With no queries, it still proves that the unit is there."""
@@ -170,6 +172,7 @@ class MasterSlave(Link):
         self._name = bytes([name])
         self._on_restart = on_restart
         self._has_called = False
+        self._wary_calls_after_fence = round(WARY_SECONDS / (BYTES_PER_CALL * framing.byte_time))
 
     def _ask_signature(self) -> Conversation[bytes]:
         yield from self._drain()

@@ -38,6 +38,39 @@ async def test_up25_a_copy_does_not_fill_up_an_answer_that_is_cut_short():
     assert {each.value for tag, each in served if tag == "a.note" and each.quality is Quality.GOOD} == {"lot 7"}
 
 
+@pytest.mark.parametrize("stray", ["long after the answer broke off", "amid the answer"])
+@on_virtual_clock
+async def test_up25_a_late_neighbour_does_not_complete_an_answer(stray):
+    plant = Plant("""
+        lines: {bus: {port: /dev/null, baud: 19200}}
+        devices: {a: {driver: up25, line: bus, address: 130, poll: continuous, tags: {level: {point: adc1}}}}
+    """)
+    plant.simulator("a").board.analog = {1: 0xA75}
+    plant.simulated.buses["bus"].piece_size = 1
+    faults = [stray]
+
+    def spoil(speech):
+        if not faults or len(speech.data) != 3:
+            return speech
+        faults.clear()
+        if stray == "amid the answer":
+            return speech._replace(data=speech.data[:2] + b"\x01" + speech.data[2:])
+        asyncio.get_running_loop().call_later(0.11, lines[0].received, b"\x01")
+        return speech._replace(data=speech.data[:2])
+
+    async with plant:
+        served, lines = [], [worker.line for worker in plant.engine._workers.values()]
+        plant.engine.readings.subscribe(served.extend)
+        plant.faults("a").silent = True
+        await asyncio.sleep(0.1)
+        plant.faults("a").silent = False
+        await asyncio.sleep(5)
+        plant.faults("a").spoil = spoil
+        await asyncio.sleep(2)
+    assert not faults
+    assert {each.value for tag, each in served if tag == "a.level" and each.quality is Quality.GOOD} == {0xA75}
+
+
 @pytest.mark.parametrize("received", [b" 0091? B0\r", b"6000 B00\r"])
 def test_sestilio_a_reply_amid_a_neighbours_is_not_believed(received):
     with pytest.raises(Garbled):
