@@ -12,17 +12,7 @@ from bridge.engine.tags import Outcome, Tag
 from bridge.line.channel import Channel
 from bridge.line.steps import Program
 from bridge.mapping.plan import DevicePlan, TagPlan
-from bridge.model import (
-    BridgeError,
-    DriverBug,
-    LineFault,
-    NoSuchPoint,
-    Offline,
-    PortError,
-    Quality,
-    Refused,
-    WrongState,
-)
+from bridge.model import BridgeError, Busy, DriverBug, LineFault, NoSuchPoint, Offline, PortError, Quality, Refused
 
 log = structlog.get_logger()
 
@@ -205,8 +195,7 @@ class Poller:
         for poll in polls:
             poll.failures += 1
             for tag in poll.tags:
-                is_only_busy = isinstance(error, WrongState) and not tag.retired  # as during a capture
-                if is_only_busy and tag.reading.quality in (Quality.GOOD, Quality.STALE):
+                if isinstance(error, Busy) and not tag.retired and tag.reading.quality in (Quality.GOOD, Quality.STALE):
                     self.channel.statistics.last_error = f"{tag.plan.point_name}: {error}"
                     tag.go_stale()
                 else:

@@ -3,6 +3,7 @@
 from bridge.model.errors import (
     BadSetting,
     BridgeError,
+    Busy,
     CannotStart,
     CutShort,
     DriverBug,
@@ -32,6 +33,7 @@ __all__ = [
     "BIT",
     "BadSetting",
     "BridgeError",
+    "Busy",
     "CannotStart",
     "CommandState",
     "CutShort",

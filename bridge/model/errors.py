@@ -52,6 +52,10 @@ class WrongState(Refused):
     """The device could do this, but not in its present state."""
 
 
+class Busy(WrongState):
+    """A part of the device is taken up by something that will end. A value that cannot be read meanwhile is stale."""
+
+
 class Locked(Refused):
     """The device wants a password first."""
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bridge.driver import Conversation, Pause
-from bridge.model import Refused, WrongState
+from bridge.model import Busy, Refused, WrongState
 
 # The parts that one command at a time can hold, named as messages name them.
 TIMER = "the timer"
@@ -68,7 +68,7 @@ class Activity:
     def require_free(self, *parts: str) -> None:
         for part in parts:
             if claim := self.holders.get(part):
-                raise WrongState(f"{part} is in use for {claim.purpose}; wait for its end, or call stop")
+                raise Busy(f"{part} is in use for {claim.purpose}; wait for its end, or call stop")
 
     @contextmanager
     def holding(self, purpose: str, *parts: str) -> Iterator[Claim]:

@@ -101,7 +101,7 @@ async def test_a_unit_whose_every_read_is_refused_unasked_is_still_missed():
     async with rig("near: {point: ain4}, lamps: {point: opto_out, write: true, initial: 5}") as plant:
         await plant.call("a.pid_start", **PID, output="dac0")
         await asyncio.sleep(2)
-        assert (plant.quality("a.near"), plant.value("a.lamps")) == (Quality.STALE, 5)
+        assert (plant.quality("a.near"), plant.value("a.lamps")) == (Quality.REFUSED, 5)
         plant.faults("a").silent = True
         await until(lambda: plant.quality("a.lamps") is not Quality.GOOD, within=4)
 
