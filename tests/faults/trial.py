@@ -17,6 +17,7 @@ from tests.support.plant import Plant
 
 EXCHANGES_PER_TRIAL = 4000
 LONGEST_TRIAL = 600.0
+# Longer than a device takes to return: what it held back must pass too, and every value be read again.
 RECOVERY_TIME = 10.0
 # The last fault may only show when its exchange times out.
 STAYS_RIGHT_FOR = 0.5
