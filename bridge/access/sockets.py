@@ -1,5 +1,6 @@
 """What every server does with its sockets."""
 
+import asyncio
 import errno
 import socket
 from collections.abc import Iterable
@@ -8,8 +9,6 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from bridge.line.ports.network import watch_for_dead_peer
 from bridge.mapping.plan import Endpoint, Network
 from bridge.model import CannotStart
-
-__all__ = ["is_among", "listen_on", "peer_address", "watch_for_dead_peer"]
 
 _BACKLOG = 256
 
@@ -36,6 +35,15 @@ def listen_on(endpoint: Endpoint, setting: str) -> socket.socket:
 def peer_address(peername: tuple[str, int]) -> IPv4Address | IPv6Address:
     address = ip_address(peername[0].partition("%")[0])
     return (address.ipv4_mapped if isinstance(address, IPv6Address) else None) or address
+
+
+def watch_client(transport: asyncio.BaseTransport) -> IPv4Address | IPv6Address | None:
+    """Have the system notice if a new client vanishes. Returns its address, or None if it has gone already."""
+    try:
+        watch_for_dead_peer(transport.get_extra_info("socket"))
+        return peer_address(transport.get_extra_info("peername") or ("", 0))
+    except (OSError, ValueError):
+        return None
 
 
 def is_among(address: IPv4Address | IPv6Address, networks: Iterable[Network]) -> bool:

@@ -5,8 +5,7 @@ import typer
 from bridge.access.identity import identity_files
 from bridge.access.trust import Certificate, TrustList, read_certificate
 from bridge.cli.output import say, show_table
-from bridge.cli.state import StateArgument, state_dir_of
-from bridge.mapping.loader import load_mapping
+from bridge.cli.state import StateArgument, find_state, state_dir_of
 
 app = typer.Typer(no_args_is_help=True, help="Manage which OPC UA clients are trusted. No restart is needed.")
 
@@ -16,8 +15,7 @@ WhichArgument = Annotated[str, typer.Argument(metavar="THUMBPRINT|FILE", help="T
 @app.command("list")
 def list_certificates(mapping: StateArgument) -> None:
     """List the server's own certificate, those that are trusted, and those that were refused."""
-    state_dir = state_dir_of(mapping)
-    settings = None if mapping.is_dir() else load_mapping(mapping).opcua
+    state_dir, settings = find_state(mapping)
     own, _ = identity_files(settings, state_dir)
     trust = TrustList(state_dir)
     rows = [_row("own", read_certificate(own))] if own.exists() else []

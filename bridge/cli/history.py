@@ -2,7 +2,7 @@ import csv
 import heapq
 import sys
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -12,14 +12,13 @@ from bridge.cli.output import complain
 from bridge.cli.state import StateArgument, state_dir_of
 from bridge.cli.times import find_zone, parse_time
 from bridge.history.archive import AFTER_ALL, Archive, open_archive
-from bridge.history.rows import EVENTS, FIRST_SERIAL, LAST_SERIAL, Row, Stored, microseconds
+from bridge.history.rows import EVENTS, FIRST_SERIAL, LAST_SERIAL, Row, Stored, microseconds, moment_of
 from bridge.history.store import HISTORY_FILE, SIMULATED_HISTORY_FILE
 from bridge.model import BadSetting, Quality
 from bridge.model.typed import quoted, suggest
 
 # A running bridge vouches for its history four times a second.
 _STOPPED_AFTER = 5_000_000
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def history(
@@ -48,7 +47,7 @@ def history(
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow((f"time ({zone_name})", "tag", "value", "quality"))
         for row, tag in heapq.merge(*streams, key=lambda pair: pair[0].key):
-            moment = (_EPOCH + timedelta(microseconds=row.time)).astimezone(zone).isoformat(" ", "milliseconds")
+            moment = moment_of(row.time).astimezone(zone).isoformat(" ", "milliseconds")
             writer.writerow((moment, tag, _as_cell(row.value), Quality(row.quality).name.lower()))
 
 
@@ -63,8 +62,8 @@ def _file(state_dir: Path, *, simulate: bool) -> Path:
 
 
 def _rows(archive: Archive, tag: str, first: int, last: int, now: int, *, bounds: bool) -> Iterator[tuple[Row, str]]:
-    if tag not in archive.names.keys() - {EVENTS}:
-        hint = suggest(tag, archive.names.keys() - {EVENTS}, "give it `history: true`, and name it as DEVICE.TAG")
+    if tag not in (recorded := archive.names.keys() - {EVENTS}):
+        hint = suggest(tag, recorded, "give it `history: true`, and name it as DEVICE.TAG")
         raise BadSetting(f"nothing is recorded of {quoted(tag)}; {hint}")
     series = archive.series(tag)
     holding = series.nearest((first, LAST_SERIAL), backwards=True) if bounds else None
@@ -72,9 +71,8 @@ def _rows(archive: Archive, tag: str, first: int, last: int, now: int, *, bounds
     # After a kill, the row that says so is written only at the next start.
     latest, ended = series.nearest(AFTER_ALL, backwards=True), archive.complete_until
     was_killed = latest is not None and latest.quality != Quality.NOT_RECORDED and now - ended > _STOPPED_AFTER
-    outage = [Row(ended, LAST_SERIAL, None, Quality.NOT_RECORDED)] * (
-        was_killed and (bounds or first <= ended) and ended <= last
-    )
+    is_in_range = (bounds or first <= ended) and ended <= last
+    outage = [Row(ended, LAST_SERIAL, None, Quality.NOT_RECORDED)] if was_killed and is_in_range else []
     return ((row, tag) for part in (rows, outage) for row in part)
 
 

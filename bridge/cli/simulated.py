@@ -25,11 +25,7 @@ class SimulatedPlant:
             bus.stations = {}
             for device in plan.devices_on(line.name):
                 known = self._devices.get(device.name)
-                if (
-                    device.name in stations
-                    and known
-                    and (known.driver, known.settings) == (device.driver, device.settings)
-                ):
+                if device.name in stations and known and known.is_reached_like(device):
                     bus.stations[device.name] = stations[device.name]
                 else:
                     attach_simulator(bus, device)

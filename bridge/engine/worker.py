@@ -59,7 +59,7 @@ class LineWorker:
         earlier, self.devices = self.devices, {}
         for plan in plans:
             device = earlier.get(plan.name)
-            if device is not None and (device.plan.driver, device.plan.settings) == (plan.driver, plan.settings):
+            if device is not None and device.plan.is_reached_like(plan):
                 del earlier[plan.name]
                 device.adopt(plan)
             else:

@@ -1,5 +1,6 @@
 """What the history holds."""
 
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple, TypeAlias
 
 from bridge.model import Quality
@@ -10,6 +11,7 @@ Key: TypeAlias = tuple[int, int]
 
 FIRST_SERIAL, LAST_SERIAL = 0, 2**62
 END_OF_TIME = 2**62
+EPOCH, MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 EVENTS = "(events)"
 """The one series that holds all alarm events, as JSON. No tag can have this name."""
 
@@ -45,3 +47,7 @@ class Sample(NamedTuple):
 
 def microseconds(unix_time: float) -> int:
     return round(unix_time * 1e6)
+
+
+def moment_of(time: int) -> datetime:
+    return EPOCH + time * MICROSECOND

@@ -100,7 +100,7 @@ class Line:
             self._arm(self.clock(), self._resume)
 
     def received(self, data: bytes) -> None:
-        pause = self.clock() - self.last_heard - len(data) * self.framing.byte_time
+        heard_before = self.last_heard
         self.last_heard = self._last_active = self.clock()
         flight = self._in_flight
         if flight is None:
@@ -108,9 +108,11 @@ class Line:
             return
         had_begun = bool(flight.received) and not flight.awaits_echo
         flight.received += data
-        if had_begun and flight.ask.exchange.marked and pause > LONGEST_PAUSE_IN_9_BIT_REPLY:
-            self._fail(flight, CutShort("the reply broke off, and what came later may be another unit's"))
-            return
+        if had_begun and flight.ask.exchange.marked:
+            pause = self.last_heard - heard_before - len(data) * self.framing.byte_time
+            if pause > LONGEST_PAUSE_IN_9_BIT_REPLY:
+                self._fail(flight, CutShort("the reply broke off, and what came later may be another unit's"))
+                return
         try:
             parsed = self._find_reply(flight)
         except Exception as error:

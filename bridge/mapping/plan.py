@@ -219,6 +219,10 @@ class DevicePlan:
     commands: tuple[CommandPlan, ...] = ()
     offline_alarm: AlarmPlan | None = None
 
+    def is_reached_like(self, other: "DevicePlan") -> bool:
+        """Whether a driver or a simulator made for one serves the other as well."""
+        return (self.driver, self.settings) == (other.driver, other.settings)
+
     def alarms(self) -> Iterator[AlarmPlan]:
         return filter(None, (self.offline_alarm, *(tag.alarm for tag in self.tags)))
 

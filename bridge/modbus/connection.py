@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import structlog
 
-from bridge.access.sockets import peer_address, watch_for_dead_peer
+from bridge.access.sockets import watch_client
 from bridge.engine.audit import Origin
 from bridge.modbus import pdu
 from bridge.modbus.responder import Responder
@@ -62,12 +62,10 @@ class Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        try:
-            self.peer = peer_address(transport.get_extra_info("peername") or ("", 0))
-            watch_for_dead_peer(transport.get_extra_info("socket"))
-        except (OSError, ValueError):  # it has gone already
+        if (peer := watch_client(transport)) is None:
             self.drop()
             return
+        self.peer = peer
         self._transport.set_write_buffer_limits(MOST_UNSENT)
         if not self._admit(self):
             self.drop()

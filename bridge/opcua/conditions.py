@@ -13,7 +13,7 @@ from bridge.model import Quality
 from bridge.model.alarm import AlarmEvent
 from bridge.opcua import codes
 from bridge.opcua.event_filter import CONDITION_ID, Event
-from bridge.opcua.nodes import NAMESPACE_INDEX, Node, node_id, standard, variable_attributes
+from bridge.opcua.nodes import Node, browse_name, node_id, standard, variable_attributes
 
 _ALARM_TYPES = ("BaseEventType", "ConditionType", "AcknowledgeableConditionType", "AlarmConditionType")
 _ON_A_BIT = (*_ALARM_TYPES, "DiscreteAlarmType", "OffNormalAlarmType")
@@ -79,10 +79,9 @@ def field_node(alarm_id: str, path: str) -> ua.NodeId:
 
 
 def condition_nodes(alarm: AlarmPlan) -> Iterator[Node]:
-    condition = node_id(alarm.id)
-    browse_name = ua.QualifiedName(ua.String(alarm.id.partition(".")[2]), ua.UInt16(NAMESPACE_INDEX))
+    condition, name = node_id(alarm.id), alarm.id.partition(".")[2]
     yield Node(
-        condition, node_id(alarm.device), ObjectIds.HasComponent, browse_name,
+        condition, node_id(alarm.device), ObjectIds.HasComponent, browse_name(name),
         NodeClass.Object, getattr(ObjectIds, (_WITH_LIMITS if alarm.limits else _ON_A_BIT)[-1]), alarm.message,
         {AttributeIds.EventNotifier: 0}, also_from=(node_id(alarm.source), ObjectIds.HasCondition),
     )  # fmt: skip

@@ -8,7 +8,7 @@ from asyncua.server.binary_server_asyncio import OPCUAProtocol
 from asyncua.ua import StatusCodes
 from asyncua.ua.ua_binary import uatcp_to_binary
 
-from bridge.access.sockets import peer_address, watch_for_dead_peer
+from bridge.access.sockets import watch_client
 from bridge.opcua import limits
 from bridge.opcua.codes import status
 from bridge.opcua.gate import Gate
@@ -27,10 +27,7 @@ class Connection(OPCUAProtocol):
         if len(self.clients) >= self.iserver.max_connections:
             _refuse(transport, StatusCodes.BadTcpServerTooBusy, "too many connections")
             return
-        try:
-            watch_for_dead_peer(transport.get_extra_info("socket"))
-            peer_address(transport.get_extra_info("peername") or ("", 0))
-        except (OSError, ValueError):  # it has gone already
+        if watch_client(transport) is None:
             transport.close()
             return
         super().connection_made(transport)

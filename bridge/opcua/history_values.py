@@ -1,7 +1,7 @@
 """The history's rows, times and cursors as OPC UA's."""
 
 import json
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 from asyncua import ua
@@ -10,14 +10,12 @@ from pydantic import TypeAdapter, ValidationError
 
 from bridge.history.bounds import Result, Verdict
 from bridge.history.paging import NO_BOUND
-from bridge.history.rows import END_OF_TIME, Row, Stored
+from bridge.history.rows import END_OF_TIME, EPOCH, MICROSECOND, Row, Stored, moment_of
 from bridge.model import OutOfRange, Quality, ValueType, WrongType
 from bridge.opcua import codes, types
 
 T = TypeVar("T")
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 _NO_TIME = datetime(1601, 1, 1, tzinfo=UTC)
 _ABOUT_A_DATA_VALUE = 0x400
 _FOR_VERDICT = {
@@ -39,7 +37,7 @@ def to_time(moment: datetime | None) -> int | None:
     """OPC UA's earliest time stands for none."""
     if moment is None or moment.replace(tzinfo=UTC) <= _NO_TIME:
         return None
-    return (moment.replace(tzinfo=UTC) - _EPOCH) // _MICROSECOND
+    return (moment.replace(tzinfo=UTC) - EPOCH) // MICROSECOND
 
 
 class Values:
@@ -70,7 +68,7 @@ class Values:
             return ua.Variant(value)
 
     def _data_value(self, time: int, variant: ua.Variant, status: ua.StatusCode) -> ua.DataValue:
-        moment: Any = _EPOCH + time * _MICROSECOND
+        moment: Any = moment_of(time)
         return ua.DataValue(variant, status, moment, moment if self._with_server_time else None)
 
 

@@ -11,16 +11,7 @@ from bridge.mapping.plan import DEVICES_FOLDER, CommandPlan, Parameter, Plan, Ta
 from bridge.model import CommandState, ValueType, integer
 from bridge.opcua import types
 from bridge.opcua.conditions import condition_nodes
-from bridge.opcua.nodes import (
-    NAMESPACE_INDEX,
-    READABLE,
-    RECORDED,
-    WRITABLE,
-    Node,
-    node_id,
-    standard,
-    variable_attributes,
-)
+from bridge.opcua.nodes import READABLE, RECORDED, WRITABLE, Node, browse_name, node_id, standard, variable_attributes
 
 LIVE_AND_PAST_EVENTS = ua.EventNotifier.SubscribeToEvents.mask | ua.EventNotifier.HistoryRead.mask
 # Event references count as hierarchical. From a node's own parent, they would make clients list it twice.
@@ -48,7 +39,7 @@ def _object(name: str, parent: ua.NodeId, type_definition: int, description: str
         node_id(name),
         parent,
         ObjectIds.Organizes,
-        _ours(name),
+        browse_name(name),
         NodeClass.Object,
         type_definition,
         description,
@@ -63,7 +54,7 @@ def _tag(tag: TagPlan) -> Iterator[Node]:
         node_id(tag.id),
         node_id(tag.device),
         ObjectIds.HasComponent,
-        _ours(tag.name),
+        browse_name(tag.name),
         NodeClass.Variable,
         ObjectIds.AnalogItemType if is_analog else ObjectIds.BaseDataVariableType,
         tag.description,
@@ -88,14 +79,14 @@ def _command(command: CommandPlan) -> Iterator[Node]:
     method = node_id(command.id)
     executable = {AttributeIds.Executable: True, AttributeIds.UserExecutable: True}
     yield Node(
-        method, node_id(command.device), ObjectIds.HasComponent, _ours(command.name), NodeClass.Method, None,
+        method, node_id(command.device), ObjectIds.HasComponent, browse_name(command.name), NodeClass.Method, None,
         command.description, executable,
     )  # fmt: skip
     for name, parameters in (("InputArguments", command.open_args), ("OutputArguments", command.results)):
         if parameters:
             yield _property(command.id, name, ObjectIds.Argument, _arguments(parameters))
     yield Node(
-        node_id(command.state_id), method, ObjectIds.HasProperty, _ours("state"), NodeClass.Variable,
+        node_id(command.state_id), method, ObjectIds.HasProperty, browse_name("state"), NodeClass.Variable,
         ObjectIds.PropertyType, "0 idle, 1 busy, 2 done, 3 failed", variable_attributes(types.data_type(STATE_TYPE)),
     )  # fmt: skip
 
@@ -129,7 +120,3 @@ def _arguments(parameters: Sequence[Parameter]) -> list[ua.Argument]:
 def _describe(description: str, value_type: ValueType) -> str:
     detail = value_type.describe_range() or value_type.unit
     return f"{description} ({detail})".lstrip() if detail else description
-
-
-def _ours(name: str) -> ua.QualifiedName:
-    return ua.QualifiedName(ua.String(name), ua.UInt16(NAMESPACE_INDEX))

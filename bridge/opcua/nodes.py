@@ -45,6 +45,10 @@ def node_id(name: str) -> ua.NodeId:
     return ua.NodeId(ua.String(name), ua.Int16(NAMESPACE_INDEX))
 
 
+def browse_name(name: str) -> ua.QualifiedName:
+    return ua.QualifiedName(ua.String(name), ua.UInt16(NAMESPACE_INDEX))
+
+
 @cache
 def standard(number: int) -> ua.NodeId:
     return ua.NodeId(ua.Int32(number))

@@ -87,7 +87,6 @@ class ScsSimulator(Simulator):
         self.next_command_fails = False
         self.axis = Axis()
         self.in_position = True
-        self.commands_run = 0
         self._command, self._command_ends, self._command_outcome = "    ", -math.inf, "DONE"
         self._heard = bytearray()
 
@@ -210,7 +209,6 @@ class ScsSimulator(Simulator):
 
     def _start(self, command: str, now: float) -> None:
         ends = self._start_motion(command, now) if command[0] == "Z" else self._start_standard(command, now)
-        self.commands_run += 1
         self._command, self._command_ends = command, ends
         self._command_outcome = "FAIL" if self.next_command_fails else "DONE"
         self.next_command_fails = False
