@@ -6,6 +6,7 @@ sets off a full collection, which takes 100 ms and frees nothing.
 """
 
 import asyncio
+import ctypes
 import gc
 import sys
 from collections.abc import Callable, Iterator
@@ -13,7 +14,7 @@ from contextlib import contextmanager
 
 YOUNG_INTERVAL, YOUNG_BETWEEN_CHECKS = 0.1, 100
 # In blocks of memory: how much may be added before all is searched. A tag's share is room for one subscriber to it.
-GROWTH_ALLOWED, GROWTH_ALLOWED_A_TAG = 50_000, 40
+GROWTH_ALLOWED, GROWTH_ALLOWED_A_TAG = 10_000, 44
 _SHORT_AND_NEVER_FULL = 700, 1, 2**31 - 1
 
 
@@ -40,4 +41,11 @@ async def collect_in_small_steps(count_tags: Callable[[], int]) -> None:
         if min(blocks, before) > least + GROWTH_ALLOWED + GROWTH_ALLOWED_A_TAG * count_tags():
             gc.collect()
             least = blocks = sys.getallocatedblocks()
+            await asyncio.to_thread(give_back_free_pages)
         least, before = min(least, blocks), blocks
+
+
+def give_back_free_pages() -> None:
+    """glibc keeps the holes in its heap, so the process would grow for as long as clients come and go."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -1,6 +1,11 @@
 import asyncio
 import gc
+import mmap
+import platform
 import weakref
+from pathlib import Path
+
+import pytest
 
 from bridge.cli import garbage
 from tests.support.clock import on_virtual_clock
@@ -30,3 +35,16 @@ async def test_old_garbage_is_left_until_memory_has_grown_and_is_then_freed():
         finally:
             collecting.cancel()
             gc.unfreeze()
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is glibc that keeps them")
+def test_holes_in_the_heap_are_given_back():
+    def resident():
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
+    size, count = 50_000, 1000
+    pieces = [b"x" * size for _ in range(2 * count)]
+    del pieces[::2]
+    before = resident()
+    garbage.give_back_free_pages()
+    assert resident() < before - size * count / 2
