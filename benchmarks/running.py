@@ -1,7 +1,6 @@
 """The real command, and what the system knows of its process."""
 
 import os
-import re
 import socket
 import struct
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from tests.e2e.programs import Bridge
+from tests.support.tools import resident_bytes
 
 
 def as_yaml(mapping):
@@ -40,7 +40,7 @@ def running(mapping, wire):
 
 
 def resident_megabytes(bridge):
-    return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{bridge.process.pid}/status").read_text())[1]) * 1024 / 1e6
+    return resident_bytes(bridge.process.pid) / 1e6
 
 
 def processor_seconds(bridge):

@@ -1,14 +1,13 @@
 import asyncio
 import gc
-import mmap
 import platform
 import weakref
-from pathlib import Path
 
 import pytest
 
 from bridge.cli import garbage
 from tests.support.clock import on_virtual_clock
+from tests.support.tools import resident_bytes
 
 
 class Ring:
@@ -39,12 +38,9 @@ async def test_old_garbage_is_left_until_memory_has_grown_and_is_then_freed():
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is glibc that keeps them")
 def test_holes_in_the_heap_are_given_back():
-    def resident():
-        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
-
     size, count = 50_000, 1000
     pieces = [b"x" * size for _ in range(2 * count)]
     del pieces[::2]
-    before = resident()
+    before = resident_bytes()
     garbage.give_back_free_pages()
-    assert resident() < before - size * count / 2
+    assert resident_bytes() < before - size * count / 2

@@ -13,6 +13,22 @@ from tests.support.clock import on_virtual_clock
 from tests.support.plant import Plant
 
 
+def spoiling_in_turn(faults):
+    """Each `(length, change)` is taken off the list when the next answer of that length comes."""
+
+    def spoil(speech):
+        if faults and len(speech.data) == faults[0][0]:
+            return speech._replace(data=faults.pop(0)[1](speech.data))
+        return speech
+
+    return spoil
+
+
+def only_line(plant):
+    (worker,) = plant.engine._workers.values()
+    return worker.line
+
+
 @on_virtual_clock
 async def test_up25_a_copy_does_not_fill_up_an_answer_that_is_cut_short():
     plant = Plant("""
@@ -23,16 +39,10 @@ async def test_up25_a_copy_does_not_fill_up_an_answer_that_is_cut_short():
     plant.simulated.buses["bus"].piece_size = 1
     # One fault by itself, then "ready" twice, and the message without its last nibble.
     faults = [(1, lambda data: b"\xff"), (1, lambda data: data * 2), (20, lambda data: data[:-1])]
-
-    def spoil(speech):
-        if faults and len(speech.data) == faults[0][0]:
-            return speech._replace(data=faults.pop(0)[1](speech.data))
-        return speech
-
     async with plant:
         served = []
         plant.engine.readings.subscribe(served.extend)
-        plant.faults("a").spoil = spoil
+        plant.faults("a").spoil = spoiling_in_turn(faults)
         await asyncio.sleep(2)
     assert not faults
     assert {each.value for tag, each in served if tag == "a.note" and each.quality is Quality.GOOD} == {"lot 7"}
@@ -55,11 +65,11 @@ async def test_up25_a_late_neighbour_does_not_complete_an_answer(stray):
         faults.clear()
         if stray == "amid the answer":
             return speech._replace(data=speech.data[:2] + b"\x01" + speech.data[2:])
-        asyncio.get_running_loop().call_later(0.11, lines[0].received, b"\x01")
+        asyncio.get_running_loop().call_later(0.11, only_line(plant).received, b"\x01")
         return speech._replace(data=speech.data[:2])
 
     async with plant:
-        served, lines = [], [worker.line for worker in plant.engine._workers.values()]
+        served = []
         plant.engine.readings.subscribe(served.extend)
         plant.faults("a").silent = True
         await asyncio.sleep(0.1)
@@ -82,17 +92,11 @@ async def test_up25_answers_that_a_copy_has_shifted_are_not_served_when_a_cut_hi
     plant.simulated.buses["bus"].piece_size = 1
     # The turn's opening answer comes twice, and its last is two nibbles short.
     faults = [(2, lambda data: data * 2), (3, lambda data: data[:1])]
-
-    def spoil(speech):
-        if faults and len(speech.data) == faults[0][0]:
-            return speech._replace(data=faults.pop(0)[1](speech.data))
-        return speech
-
     async with plant:
         served = []
         plant.engine.readings.subscribe(served.extend)
         await asyncio.sleep(0.5)
-        plant.faults("a").spoil = spoil
+        plant.faults("a").spoil = spoiling_in_turn(faults)
         await asyncio.sleep(3)
     assert not faults
     assert {each.value for tag, each in served if tag == "a.level" and each.quality is Quality.GOOD} == {0xCBF}
@@ -107,7 +111,7 @@ async def test_up25_a_stray_answer_amid_a_call_does_not_confirm_a_write_that_the
           a: {driver: up25, line: bus, address: 130, tags: {level: {point: adc1}, leds: {point: leds, write: true}}}
     """)
     async with plant:
-        (line,) = [worker.line for worker in plant.engine._workers.values()]
+        line = only_line(plant)
         await plant.write("a.leds", 1)
         await asyncio.sleep(1.5)
         # A neighbour's late answer to `M`, which is the same from every unit.
@@ -144,7 +148,7 @@ async def test_a_stray_amid_a_long_request_does_not_shorten_the_silence_after_it
         devices: {a: {driver: up25, line: bus, address: 130, poll: 60s, tags: {note: {point: message0, write: true}}}}
     """)
     async with plant:
-        (line,) = [worker.line for worker in plant.engine._workers.values()]
+        line = only_line(plant)
         bus, ends = plant.simulated.buses["bus"], []
         send = bus.send
 

@@ -5,7 +5,6 @@ It fails unless memory, descriptors and tasks in the last third of the run are n
 
 import asyncio
 import logging
-import re
 import signal
 import sys
 import time
@@ -16,18 +15,19 @@ from statistics import median
 
 from tests.e2e.programs import Bridge
 from tests.soak.clients import modbus_visit, opcua_visit
+from tests.support.tools import resident_bytes
 
 WARM_UP, SAMPLE_INTERVAL, RELOAD_INTERVAL = 30, 5, 30
 # What the comings and goings themselves can add, at any one moment.
-ALLOWED_GROWTH = {"MB": 3, "descriptors": 4, "tasks": 15}
+ALLOWED_GROWTH = {"MiB": 3, "descriptors": 4, "tasks": 15}
 
 
 def measure(bridge):
     process = Path(f"/proc/{bridge.process.pid}")
     bridge.process.send_signal(signal.SIGUSR1)
     tasks = next(int(line.split()[1]) for line in bridge.process.stdout if line.startswith("tasks"))
-    megabytes = int(re.search(r"VmRSS:\s+(\d+)", (process / "status").read_text())[1]) / 1024
-    return {"MB": megabytes, "descriptors": len(list((process / "fd").iterdir())), "tasks": tasks}
+    mebibytes = resident_bytes(bridge.process.pid) / 2**20
+    return {"MiB": mebibytes, "descriptors": len(list((process / "fd").iterdir())), "tasks": tasks}
 
 
 async def soak(bridge, seconds):

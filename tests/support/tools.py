@@ -1,8 +1,10 @@
-"""Programs from outside the project, and free ports for them."""
+"""Programs from outside the project, free ports for them, and what the system knows of a process."""
 
+import re
 import shutil
 import socket
 import time
+from pathlib import Path
 
 import pytest
 
@@ -15,6 +17,10 @@ def need(program, package):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as placeholder:
         return placeholder.getsockname()[1]
+
+
+def resident_bytes(pid="self"):
+    return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) * 1024
 
 
 def eventually(condition, within=15.0):
