@@ -101,6 +101,7 @@ def condition_nodes(alarm: AlarmPlan) -> Iterator[Node]:
         ua.QualifiedName(ua.String("Acknowledge")), NodeClass.Method,
         attributes={AttributeIds.Executable: True, AttributeIds.UserExecutable: True},
         also_to=(standard(ObjectIds.AcknowledgeableConditionType_Acknowledge_InputArguments), ObjectIds.HasProperty),
+        method_declaration=ObjectIds.AcknowledgeableConditionType_Acknowledge,
     )  # fmt: skip
 
 

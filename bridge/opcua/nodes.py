@@ -70,6 +70,8 @@ class Node:
     also_from: tuple[ua.NodeId, int] | None = None
     also_to: tuple[ua.NodeId, int] | None = None
     """A further node that refers to this one, or that it refers to, and the kind of reference."""
+    method_declaration: int | None = None
+    """The standard method that this one is an instance of."""
 
 
 def variable_attributes(

@@ -52,8 +52,8 @@ def _add_node(root: Element, node: Node) -> Element:
     attributes = {"NodeId": _text(node.id), "BrowseName": f"{_OUR_INDEX}:{name}" if node.name.NamespaceIndex else name}
     if node.reference != ObjectIds.Organizes:
         attributes["ParentNodeId"] = _text(node.parent)
-    if node.node_class is ua.NodeClass.Method and node.name == ua.QualifiedName(ua.String("Acknowledge")):
-        attributes["MethodDeclarationId"] = f"i={ObjectIds.AcknowledgeableConditionType_Acknowledge}"
+    if node.method_declaration is not None:
+        attributes["MethodDeclarationId"] = _text(standard(node.method_declaration))
     for attribute in _PLAIN_ATTRIBUTES:
         if (value := node.attributes.get(attribute)) is not None:
             attributes[attribute.name] = _text(value)
