@@ -87,7 +87,7 @@ class EgizmoDriver(Driver):
         return _read_group(_group_of(point))
 
     def read(self, request: Message) -> Conversation[int]:
-        if self._directions_to_send:
+        if self._directions_to_send:  # spares the line a generator for nothing
             yield from self._send_directions()
         value: int = yield link.ask(request, checked=self.settings.options["verify_checksums"])
         return value

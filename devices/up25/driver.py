@@ -68,7 +68,7 @@ class Up25Driver(Driver):
         self._ports_without_inputs: set[Query] = set()
         self._vouched_for: set[Query] = set()  # of those, the ones that another answer has come in since
         self._special_queries = set(_CONFIGURATION_QUERIES)  # any other, on its own, is simply asked
-        self._known_present: set[Hashable] = set()
+        self._known_present: set[Hashable] = set()  # never outdated: a new configuration gets a new driver
         self._timed_pins: set[Pin] = set()  # a timer may still be running on these
         self._timers_to_end: dict[Pin, Timer] = {}  # and nothing has interfered with these
 

@@ -80,7 +80,7 @@ def value_of(
 ) -> Value | Uncertain | None:
     number = protocol.from_nibbles(answer)
     match point.spec.code:
-        case Form.ADC | Form.COUNTER:
+        case Form.ADC | Form.COUNTER:  # as the last case, but these are polled most, and the line waits
             return number
         case Form.PORT:
             driven = configuration.pins(point.number, Role.OUTPUT)
